@@ -1,0 +1,13 @@
+#pragma once
+
+#include "codec/framing.h"
+#include "codec/stream.h"
+
+namespace lz4sfs::bzip2 {
+
+inline constexpr std::string_view kMagic = "BZh";
+
+// One or more streams. libbz2 decodes them only from the start.
+FramingPtr Open(SourcePtr source, const ReadOptions& options);
+
+}  // namespace lz4sfs::bzip2

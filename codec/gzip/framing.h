@@ -1,0 +1,13 @@
+#pragma once
+
+#include "codec/framing.h"
+#include "codec/stream.h"
+
+namespace lz4sfs::gzip {
+
+inline constexpr std::string_view kMagic = "\x1F\x8B";
+
+// One or more members. Decoding can resume between any two deflate blocks.
+FramingPtr Open(SourcePtr source, const ReadOptions& options);
+
+}  // namespace lz4sfs::gzip

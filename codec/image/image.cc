@@ -1,0 +1,281 @@
+#include "codec/image/image.h"
+
+#include <sys/stat.h>
+
+#include <cerrno>
+
+#include "codec/io/cancel.h"
+#include "codec/io/limits.h"
+#include "codec/io/search.h"
+#include "codec/io/text.h"
+
+namespace lz4sfs::image {
+namespace {
+
+using lz4s::v2::ReadRecord;
+
+constexpr int kMostLinksFollowed = 40;
+
+[[noreturn]] void FailInvalid(std::string_view what, uint64_t number) {
+  FailDamaged("damaged: {} {} of the tree is invalid", what, number);
+}
+
+}  // namespace
+
+Image::Image(const lz4s::v2::Container& container)
+    : header_(ReadRecord<TreeHeader>(*container.Section(kTreeSection), 0)),
+      inodes_(container.Section(kInodesSection)),
+      entries_(container.Section(kEntriesSection)),
+      names_(container.Section(kNamesSection)),
+      extents_(container.Section(kExtentsSection)),
+      values_(container.Section(kValuesSection)) {
+  if (std::max(inode_count() - 1, entries_->size() / sizeof(StoredEntry)) > limits::kTreeEntries) {
+    Fail(ErrorKind::kLimit, "its tree is empty, or over the limit of {} entries",
+         limits::kTreeEntries);
+  }
+  if (!S_ISDIR(GetInode(kRoot).mode)) FailInvalid("inode", kRoot);
+}
+
+Inode Image::GetInode(uint64_t number) const {
+  const auto inode = ReadRecord<Inode>(*inodes_, number);
+  const Range data{inode.data, inode.size};
+  bool valid = false;
+  switch (inode.mode & S_IFMT) {
+    case S_IFREG:
+      valid = (inode.flags & Inode::kSparse) == 0
+                  ? data.Within(limits::kContentSize)
+                  : inode.size <= limits::kContentSize &&
+                        Range{inode.data, inode.extra}.Within(extents_->size() / sizeof(Extent));
+      break;
+    case S_IFDIR:
+      valid = data.Within(entries_->size() / sizeof(StoredEntry)) &&
+              (inode.extra < number || (number == kRoot && inode.extra == kRoot));
+      break;
+    case S_IFLNK:
+      valid = inode.size <= limits::kLinkSize && data.Within(values_->size());
+      break;
+    case S_IFCHR:
+    case S_IFBLK:
+    case S_IFIFO:
+    case S_IFSOCK:
+      valid = inode.size == 0;
+      break;
+    default:
+      break;
+  }
+  if (!valid || inode.mode > UINT16_MAX || inode.link_count == 0 ||
+      inode.mtime_nanoseconds >= 1'000'000'000 || inode.xattrs_size > limits::kXattrsSize ||
+      !Range{inode.xattrs_offset, inode.xattrs_size}.Within(values_->size())) {
+    FailInvalid("inode", number);
+  }
+  return inode;
+}
+
+Entry Image::ReadEntry(uint64_t number) const {
+  const auto stored = ReadRecord<StoredEntry>(*entries_, number);
+  if (!Range{stored.name_offset, stored.name_size}.Within(names_->size())) {
+    FailInvalid("entry", number);
+  }
+  Entry entry{std::string(stored.name_size, '\0'), stored.inode, stored.type};
+  names_->ReadAt(stored.name_offset,
+                 {reinterpret_cast<uint8_t*>(entry.name.data()), entry.name.size()});
+  if (!IsValidName(entry.name)) FailInvalid("the name of entry", number);
+  return entry;
+}
+
+std::vector<Entry> Image::List(const Inode& folder, uint64_t first, uint64_t count) const {
+  std::vector<Entry> entries;
+  for (uint64_t i = first; i < folder.size && entries.size() < count; ++i) {
+    entries.push_back(ReadEntry(folder.data + i));
+  }
+  return entries;
+}
+
+Inode Image::GetChild(InodeNumber parent, const Entry& entry) const {
+  const Inode inode = GetInode(entry.inode);
+  // A folder names its one parent, which has a lower number: so there are no cycles.
+  if ((inode.mode & S_IFMT) != entry.type ||
+      (S_ISDIR(inode.mode) && (inode.extra != parent || entry.inode == kRoot))) {
+    FailDamaged("damaged: the entry '{}' does not fit its inode, or forms a cycle", entry.name);
+  }
+  return inode;
+}
+
+std::optional<Entry> Image::Find(const Inode& folder, std::string_view name) const {
+  if (!S_ISDIR(folder.mode)) return std::nullopt;
+  const uint64_t index = PartitionPoint(
+      folder.size, [&](uint64_t i) { return ReadEntry(folder.data + i).name < name; });
+  if (index == folder.size) return std::nullopt;
+  Entry entry = ReadEntry(folder.data + index);
+  if (entry.name != name) return std::nullopt;
+  return entry;
+}
+
+Extent Image::ReadExtent(const Inode& file, uint64_t index) const {
+  const uint64_t number = file.data + index;
+  const auto extent = ReadRecord<Extent>(*extents_, number);
+  const uint64_t limit =
+      index + 1 < file.extra ? ReadRecord<Extent>(*extents_, number + 1).file_offset : file.size;
+  if (extent.size == 0 ||
+      !Range{extent.file_offset, extent.size}.Within(std::min(limit, file.size)) ||
+      !Range{extent.content_offset, extent.size}.Within(limits::kContentSize)) {
+    FailInvalid("extent", number);
+  }
+  return extent;
+}
+
+std::vector<Extent> Image::ExtentsIn(const Inode& file, Range range, size_t most) const {
+  std::vector<Extent> extents;
+  const auto add = [&](const Extent& extent) {
+    const uint64_t begin = std::max(extent.file_offset, range.offset);
+    const uint64_t end = std::min(extent.file_end(), range.end());
+    if (begin >= end) return false;
+    extents.push_back({begin, extent.content_offset + (begin - extent.file_offset), end - begin});
+    return extents.size() < most;
+  };
+  if ((file.flags & Inode::kSparse) == 0) {
+    add({0, file.data, file.size});
+    return extents;
+  }
+  uint64_t index = PartitionPoint(
+      file.extra, [&](uint64_t i) { return ReadExtent(file, i).file_end() <= range.offset; });
+  while (index < file.extra && add(ReadExtent(file, index))) ++index;
+  return extents;
+}
+
+uint64_t Image::DataSize(const Inode& file) const {
+  if ((file.flags & Inode::kSparse) == 0) return file.size;
+  uint64_t size = 0;
+  for (uint64_t i = 0; i < file.extra; ++i) size += ReadExtent(file, i).size;
+  return size;
+}
+
+std::string Image::LinkTarget(const Inode& link) const {
+  std::string target(AsText(values_->Read({link.data, link.size})));
+  if (target.find('\0') != std::string::npos) FailDamaged("damaged: a link's target is invalid");
+  return target;
+}
+
+Xattrs Image::GetXattrs(const Inode& inode, OverlayNamespace overlay) const {
+  Xattrs xattrs = DecodeXattrs(values_->Read({inode.xattrs_offset, inode.xattrs_size}));
+  if ((inode.flags & Inode::kOpaque) != 0) {
+    xattrs[overlay == OverlayNamespace::kUser ? "user.overlay.opaque" : "trusted.overlay.opaque"] =
+        "y";
+  }
+  return xattrs;
+}
+
+InodeNumber Image::Resolve(std::string_view path, bool follow) const {
+  std::vector<std::string> steps;  // The next one is last.
+  const auto push = [&](std::string_view more) {
+    const std::vector<std::string_view> pieces = Split(more, '/');
+    steps.insert(steps.end(), pieces.rbegin(), pieces.rend());
+  };
+  push(path);
+  InodeNumber at = kRoot;
+  for (int links = 0; !steps.empty();) {
+    const std::string step = std::move(steps.back());
+    steps.pop_back();
+    if (step.empty() || step == ".") continue;
+    const Inode folder = GetInode(at);
+    if (step == ".." && S_ISDIR(folder.mode)) {
+      at = folder.extra;
+      continue;
+    }
+    const std::optional<Entry> entry = Find(folder, step);
+    if (!entry) {
+      throw Error(ErrorKind::kIo,
+                  fmt::format("there is no '{}' in it: '{}' is missing", path, step), ENOENT);
+    }
+    const Inode inode = GetChild(at, *entry);
+    if (!S_ISLNK(inode.mode) || (steps.empty() && !follow)) {
+      at = entry->inode;
+      continue;
+    }
+    if (++links > kMostLinksFollowed) Fail(ErrorKind::kIo, "'{}' is a loop of links", path);
+    const std::string target = LinkTarget(inode);
+    if (target.starts_with('/')) at = kRoot;
+    push(target);
+  }
+  return at;
+}
+
+Inode Image::ResolveFile(std::string_view path) const {
+  const Inode inode = GetInode(Resolve(path, true));
+  if (!S_ISREG(inode.mode)) {
+    Fail(ErrorKind::kIo, "'{}' is {}", path,
+         S_ISDIR(inode.mode) ? "a folder" : "not a regular file");
+  }
+  return inode;
+}
+
+std::string Image::PathOf(uint64_t number) const {
+  std::string path;
+  // Inodes are numbered breadth first, so each step leads to a lower number.
+  for (uint64_t folder = 0; number != kRoot && folder < number;) {
+    const Inode inode = GetInode(folder);
+    uint64_t index = 0;
+    const uint64_t count = S_ISDIR(inode.mode) ? inode.size : 0;
+    while (index < count && ReadRecord<StoredEntry>(*entries_, inode.data + index).inode != number)
+      ++index;
+    if (index == count) {
+      ++folder;
+      continue;
+    }
+    path = ReadEntry(inode.data + index).name + (path.empty() ? "" : "/") + path;
+    number = folder;
+    folder = inode.extra;
+  }
+  return path;
+}
+
+void Image::Walk(InodeNumber top, const Visitor& visit) const {
+  struct Level {
+    InodeNumber number;
+    Inode folder;
+    size_t path_size;
+    uint64_t next = 0;
+    Entry last{};
+    InodeNumber last_folder = 0;
+  };
+  std::vector<Level> levels = {{top, GetInode(top), 0}};
+  std::string path;
+  uint64_t entries_left = entries_->size() / sizeof(StoredEntry);
+  while (!levels.empty()) {
+    Level& level = levels.back();
+    if (level.next == level.folder.size) {
+      levels.pop_back();
+      continue;
+    }
+    ThrowIfCancelled();
+    if (levels.size() > limits::kTreeDepth) {
+      Fail(ErrorKind::kLimit, "its folders nest deeper than the limit of {}", limits::kTreeDepth);
+    }
+    const uint64_t number = level.folder.data + level.next++;
+    Entry entry = ReadEntry(number);
+    const Inode inode = GetChild(level.number, entry);
+    if (entries_left-- == 0 || entry.name <= level.last.name ||
+        (S_ISDIR(inode.mode) && std::exchange(level.last_folder, entry.inode) >= entry.inode)) {
+      FailInvalid("the order of entry", number);
+    }
+    path.resize(level.path_size);
+    path += (path.empty() ? "" : "/") + entry.name;
+    level.last = std::move(entry);
+    const InodeNumber child = level.last.inode;
+    visit(path, child, inode);
+    if (S_ISDIR(inode.mode)) levels.push_back({child, inode, path.size()});
+  }
+}
+
+void WriteFile(const Image& image, const Inode& file, Range range, Sink& out,
+               const std::function<void(Range)>& copy) {
+  uint64_t at = range.offset;
+  for (const Extent& extent : image.ExtentsIn(file, range)) {
+    if (extent.file_offset != at) out.WriteZeros(extent.file_offset - at);
+    copy({extent.content_offset, extent.size});
+    at = extent.file_end();
+  }
+  if (at != range.end()) out.WriteZeros(range.end() - at);
+}
+
+}  // namespace lz4sfs::image

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstdint>
+#include <ctime>
+#include <string>
+#include <vector>
+
+#include "codec/io/bytes.h"
+#include "codec/io/xattrs.h"
+
+namespace lz4sfs::image {
+
+struct Owner {
+  uint32_t uid = 0;
+  uint32_t gid = 0;
+};
+
+// One entry of a folder or an archive, on its way into a tree.
+struct Member {
+  std::string path;  // From the root. A leading "/" or "./" is ignored.
+  uint32_t mode = 0;
+  uint32_t uid = 0;
+  uint32_t gid = 0;
+  timespec mtime{};
+  uint64_t size = 0;        // Of a regular file, with its holes.
+  std::vector<Range> data;  // Its parts that are not holes, in order.
+  dev_t device = 0;
+  std::string link_target;
+  bool hard_link = false;  // Then `link_target` is the path of an earlier member.
+  Xattrs xattrs;
+
+  uint64_t DataSize() const {
+    uint64_t sum = 0;
+    for (const Range& range : data) sum += range.size;
+    return sum;
+  }
+};
+
+}  // namespace lz4sfs::image

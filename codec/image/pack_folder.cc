@@ -1,0 +1,121 @@
+#include "codec/image/pack_folder.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+
+#include "codec/io/file.h"
+
+namespace lz4sfs::image {
+namespace {
+
+class FolderWalk {
+ public:
+  FolderWalk(const std::vector<struct stat>& left_out, ImagePacker& packer)
+      : left_out_(left_out), packer_(packer) {}
+
+  void Run(const std::string& top) {
+    Fd root = OpenPath(top, O_RDONLY | O_DIRECTORY);
+    packer_.Add(Describe(root.get(), StatOf(root.get()), "", false));
+    Enter(std::move(root), "");
+    while (!levels_.empty()) {
+      Level& level = levels_.back();
+      if (level.next == level.entries.size()) {
+        levels_.pop_back();
+        continue;
+      }
+      const FolderEntry entry = std::move(level.entries[level.next++]);
+      const std::string path = level.prefix + entry.name;
+      if (packer_.Excludes(path)) continue;
+      InContext(fmt::format("'{}'", path), [&] { Visit(level.folder.get(), entry, path); });
+    }
+  }
+
+ private:
+  struct Level {
+    Fd folder;
+    std::string prefix;
+    std::vector<FolderEntry> entries;
+    size_t next = 0;
+  };
+
+  void Enter(Fd folder, std::string prefix) {
+    std::vector<FolderEntry> entries = ListFolder(folder.get());
+    levels_.push_back({std::move(folder), std::move(prefix), std::move(entries)});
+  }
+
+  void Visit(int folder, const FolderEntry& entry, const std::string& path) {
+    // Opening a device or a FIFO has effects of its own.
+    struct stat status{};
+    status.st_mode = DTTOIF(entry.type);
+    if (entry.type == DT_UNKNOWN) {
+      status = StatOf(OpenAt(folder, entry.name, O_PATH | O_NOFOLLOW).get());
+    }
+    const mode_t type = status.st_mode & S_IFMT;
+    const bool as_path = type != S_IFREG && type != S_IFDIR;
+    Fd fd = OpenAt(folder, entry.name, O_NOFOLLOW | (as_path ? O_PATH : O_RDONLY | O_NONBLOCK));
+    status = StatOf(fd.get());
+    if (as_path && (S_ISREG(status.st_mode) || S_ISDIR(status.st_mode))) FailChanged();
+    if (std::ranges::any_of(left_out_, [&](const struct stat& other) {
+          return other.st_dev == status.st_dev && other.st_ino == status.st_ino;
+        })) {
+      return;
+    }
+
+    Member member = Describe(fd.get(), status, path, as_path);
+    if (!S_ISDIR(status.st_mode) && status.st_nlink > 1) {
+      const auto [first, added] =
+          first_names_.emplace(std::pair(status.st_dev, status.st_ino), path);
+      member.hard_link = !added;
+      if (!added) member.link_target = first->second;
+    }
+    if (const auto node = packer_.Add(member)) {
+      packer_.Store(
+          *node, member.DataSize(), [&](Sink& out) { ReadData(fd.get(), member, out); },
+          ImagePacker::Calls::kRepeatable);
+    }
+    if (S_ISREG(status.st_mode) && VersionOf(StatOf(fd.get())) != VersionOf(status)) FailChanged();
+    if (S_ISDIR(status.st_mode)) Enter(std::move(fd), path + "/");
+  }
+
+  static Member Describe(int fd, const struct stat& status, const std::string& path, bool as_path) {
+    Member member;
+    member.path = path;
+    member.mode = status.st_mode;
+    member.uid = status.st_uid;
+    member.gid = status.st_gid;
+    member.mtime = status.st_mtim;
+    member.device = status.st_rdev;
+    member.xattrs = ReadXattrs(fd, as_path);
+    if (S_ISLNK(status.st_mode)) member.link_target = ReadLinkAt(fd, "");
+    if (S_ISREG(status.st_mode)) {
+      member.size = static_cast<uint64_t>(status.st_size);
+      member.data = DataRanges(fd, member.size);
+    }
+    return member;
+  }
+
+  void ReadData(int fd, const Member& member, Sink& out) {
+    for (const Range& range : member.data) {
+      for (uint64_t at = range.offset; at < range.end(); at += buffer_.size()) {
+        const MutableBytes piece = buffer_.span().first(std::min(buffer_.size(), range.end() - at));
+        if (ReadFullyAt(fd, at, piece) != piece.size()) FailChanged();
+        out.Write(piece);
+      }
+    }
+  }
+
+  const std::vector<struct stat>& left_out_;
+  ImagePacker& packer_;
+  std::vector<Level> levels_;
+  std::map<std::pair<dev_t, ino_t>, std::string> first_names_;
+  Buffer buffer_{256 * kKiB};
+};
+
+}  // namespace
+
+void PackFolder(const std::string& folder, const std::vector<struct stat>& left_out,
+                ImagePacker& packer) {
+  FolderWalk(left_out, packer).Run(folder);
+}
+
+}  // namespace lz4sfs::image

@@ -1,0 +1,43 @@
+#include "codec/image/tables.h"
+
+#include "codec/io/limits.h"
+
+namespace lz4sfs::image {
+
+std::string EncodeXattrs(const Xattrs& xattrs) {
+  ByteVector out;
+  for (const auto& [name, value] : xattrs) {
+    if (name.empty() || name.size() > UINT8_MAX) {
+      Fail(ErrorKind::kLimit, "the name of an extended attribute must have 1 to 255 bytes");
+    }
+    Append(out, static_cast<uint8_t>(name.size()));
+    Append(out, static_cast<uint32_t>(value.size()));
+    AppendBytes(out, AsBytes(name));
+    AppendBytes(out, AsBytes(value));
+  }
+  if (out.size() > limits::kXattrsSize) {
+    Fail(ErrorKind::kLimit, "its extended attributes are over the limit of 1 MiB");
+  }
+  return std::string(AsText(out));
+}
+
+Xattrs DecodeXattrs(Bytes stored) {
+  Xattrs xattrs;
+  for (ByteReader in(stored, "a list of extended attributes"); !in.empty();) {
+    const auto name_size = in.Take<uint8_t>();
+    const auto value_size = in.Take<uint32_t>();
+    const std::string name(AsText(in.TakeBytes(name_size)));
+    if (name.empty() || name.find('\0') != std::string::npos) {
+      FailDamaged("damaged: an extended attribute has an invalid name");
+    }
+    xattrs[name] = AsText(in.TakeBytes(value_size));
+  }
+  return xattrs;
+}
+
+bool IsValidName(std::string_view name) {
+  return !name.empty() && name.size() <= limits::kNameSize && name != "." && name != ".." &&
+         name.find_first_of(std::string_view("/\0", 2)) == std::string_view::npos;
+}
+
+}  // namespace lz4sfs::image

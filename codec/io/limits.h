@@ -1,0 +1,31 @@
+#pragma once
+
+// Every limit on input, in one place. docs/reliability.md lists them for users.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "codec/io/bytes.h"
+
+namespace lz4sfs::limits {
+
+// The decoded size of anything: far enough below 2^63 that sums of offsets cannot overflow.
+inline constexpr uint64_t kContentSize = uint64_t{1} << 60;
+// One name in a tree: the most that FUSE carries.
+inline constexpr size_t kNameSize = 1024;
+// The target of a symbolic link: the most that Linux accepts.
+inline constexpr size_t kLinkSize = 4095;
+inline constexpr size_t kTreeDepth = 2048;
+inline constexpr uint64_t kTreeEntries = 1'000'000'000;
+// All extended attributes of one file together.
+inline constexpr size_t kXattrsSize = kMiB;
+// A file given with --dict.
+inline constexpr size_t kDictionaryFileSize = 16 * kMiB;
+// What one decoder may allocate: `zstd --long=31` needs 2 GiB, `xz -9` 65 MiB.
+inline constexpr uint64_t kDecoderMemory = (2 * kGiB) + (64 * kMiB);
+// A manifest or configuration of an OCI image.
+inline constexpr size_t kManifestSize = 16 * kMiB;
+inline constexpr size_t kJsonDepth = 4096;
+inline constexpr size_t kJsonKeySize = 16 * kMiB;
+
+}  // namespace lz4sfs::limits

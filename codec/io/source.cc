@@ -1,0 +1,64 @@
+#include "codec/io/source.h"
+
+#include "codec/io/cancel.h"
+
+namespace lz4sfs {
+namespace {
+
+constexpr size_t kLargestPiece = 128 * kKiB;
+
+}  // namespace
+
+void FailTruncated() { FailDamaged("truncated: the file ends in the middle of its data"); }
+
+void Source::CheckWithin(Range range) const {
+  if (!range.Within(size())) FailTruncated();
+}
+
+void Source::ReadUnguarded(uint64_t offset, MutableBytes out) const {
+  CheckWithin({offset, out.size()});
+  if (!out.empty()) Fill(offset, out);
+}
+
+void Source::ReadAt(uint64_t offset, MutableBytes out) const {
+  ReadUnguarded(offset, out);
+  CheckUnchanged();
+}
+
+ByteVector Source::Read(Range range) const {
+  CheckWithin(range);
+  ByteVector bytes(range.size);
+  ReadAt(range.offset, bytes);
+  return bytes;
+}
+
+Bytes SourceCursor::Peek(size_t count) {
+  if (ahead_.size() >= std::min<uint64_t>(count, remaining())) return ahead_;
+  ThrowIfCancelled();
+  const size_t size = std::min<uint64_t>(std::max(count, piece_), remaining());
+  piece_ = std::min(piece_ * 2, kLargestPiece);
+  const size_t kept = ahead_.size();
+  Buffer larger(size > buffer_.size() ? size : 0);
+  if (kept != 0) std::memmove((larger.size() != 0 ? larger : buffer_).data(), ahead_.data(), kept);
+  if (larger.size() != 0) buffer_ = std::move(larger);
+  ahead_ = {};
+  source_.ReadAt(position_ + kept, buffer_.span().subspan(kept, size - kept));
+  return ahead_ = buffer_.span().first(size);
+}
+
+void SourceCursor::Skip(uint64_t count) {
+  if (count > remaining()) FailTruncated();
+  position_ += count;
+  // A reader that leaps over data wants only headers.
+  if (count > ahead_.size()) piece_ = 4 * kKiB;
+  ahead_ = ahead_.subspan(std::min<uint64_t>(count, ahead_.size()));
+}
+
+Bytes SourceCursor::Take(size_t count) {
+  if (count > remaining()) FailTruncated();
+  const Bytes taken = Peek(count).first(count);
+  Skip(count);
+  return taken;
+}
+
+}  // namespace lz4sfs

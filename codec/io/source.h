@@ -1,0 +1,95 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "codec/io/bytes.h"
+
+namespace lz4sfs {
+
+// Stored bytes that can be read at any offset, by any number of threads at once.
+class Source {
+ public:
+  virtual ~Source() = default;
+
+  virtual uint64_t size() const = 0;
+
+  // Fills all of `out`, or throws: kDamaged past the end, kStale if the bytes may have changed
+  // since the source was opened.
+  void ReadAt(uint64_t offset, MutableBytes out) const;
+  ByteVector Read(Range range) const;
+  // The first `count` bytes, or all if there are fewer.
+  ByteVector Head(size_t count) const { return Read({0, std::min<uint64_t>(count, size())}); }
+
+  // Like ReadAt, for a caller whose own checksums would reveal a change.
+  void ReadUnguarded(uint64_t offset, MutableBytes out) const;
+
+  // A hint that all of `range` is about to be read in small pieces.
+  virtual void WillNeed(Range /*range*/) const {}
+
+  // Names this version of these bytes, for the cache folder. Empty if nothing does.
+  virtual std::string identity() const { return {}; }
+  // True if reading costs a trip over the network.
+  virtual bool remote() const { return false; }
+
+ protected:
+  // The range lies within the source, and is not empty.
+  virtual void Fill(uint64_t offset, MutableBytes out) const = 0;
+  virtual void CheckUnchanged() const {}
+
+ private:
+  void CheckWithin(Range range) const;
+};
+
+using SourcePtr = std::shared_ptr<const Source>;
+
+class MemorySource final : public Source {
+ public:
+  explicit MemorySource(ByteVector bytes) : bytes_(std::move(bytes)) {}
+
+  uint64_t size() const override { return bytes_.size(); }
+
+ private:
+  void Fill(uint64_t offset, MutableBytes out) const override {
+    std::copy_n(&bytes_[offset], out.size(), out.data());
+  }
+
+  ByteVector bytes_;
+};
+
+// Reads a range of a Source from front to back, in large pieces. For one thread.
+class SourceCursor {
+ public:
+  // `source` must outlive the cursor.
+  SourceCursor(const Source& source, Range range)
+      : source_(source), position_(range.offset), end_(range.end()) {}
+
+  uint64_t position() const { return position_; }
+  uint64_t remaining() const { return end_ - position_; }
+
+  // The bytes ahead: at least `count` of them, unless fewer remain. Valid until the next Peek or
+  // Take.
+  Bytes Peek(size_t count = 1);
+  // Both say "truncated" if fewer than `count` bytes remain.
+  void Skip(uint64_t count);
+  Bytes Take(size_t count);
+
+  template <typename T>
+  T Take() {
+    return Load<T>(Take(sizeof(T)).data());
+  }
+
+ private:
+  const Source& source_;
+  uint64_t position_;
+  uint64_t end_;
+  Buffer buffer_;
+  Bytes ahead_;
+  size_t piece_ = 4 * kKiB;  // Grows, so that a look at a header stays cheap.
+};
+
+[[noreturn]] void FailTruncated();
+
+}  // namespace lz4sfs

@@ -1,0 +1,76 @@
+#include "codec/io/thread_pool.h"
+
+#include <sched.h>
+
+#include <algorithm>
+#include <atomic>
+
+#include "codec/io/cancel.h"
+
+namespace lz4sfs {
+
+unsigned AvailableCores() {
+  cpu_set_t set;
+  if (sched_getaffinity(0, sizeof set, &set) == 0) return static_cast<unsigned>(CPU_COUNT(&set));
+  return std::max(1U, std::thread::hardware_concurrency());
+}
+
+void RunOnThreads(unsigned count, const std::function<void()>& work) {
+  std::atomic<bool> failed = false;
+  std::exception_ptr failure;
+  const auto run = [&] {
+    const CancelScope scope([&] { return failed.load(); });
+    try {
+      work();
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+  };
+  {
+    std::vector<std::jthread> others;
+    for (unsigned i = 1; i < count; ++i) others.emplace_back(run);
+    run();
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+ThreadPool::~ThreadPool() {
+  {
+    const std::scoped_lock lock(mutex_);
+    most_threads_ = 0;
+    for (std::jthread& thread : threads_) thread.request_stop();
+  }
+  wake_.notify_all();
+  for (std::jthread& thread : threads_) thread.join();
+}
+
+void ThreadPool::Submit(std::function<void()> task) {
+  const std::scoped_lock lock(mutex_);
+  tasks_.push_back(std::move(task));
+  if (tasks_.size() > idle_ && threads_.size() < most_threads_) {
+    threads_.emplace_back([this](const std::stop_token& stop) { Work(stop); });
+  }
+  wake_.notify_one();
+}
+
+void ThreadPool::Work(const std::stop_token& stop) {
+  const CancelScope scope([&] { return stop.stop_requested(); });
+  while (true) {
+    std::function<void()> task;
+    {
+      std::unique_lock lock(mutex_);
+      ++idle_;
+      wake_.wait(lock, [&] { return !tasks_.empty() || stop.stop_requested(); });
+      --idle_;
+      if (stop.stop_requested()) return;
+      task = std::move(tasks_.front());
+      tasks_.pop_front();
+    }
+    try {
+      task();
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): see Submit.
+    }
+  }
+}
+
+}  // namespace lz4sfs

@@ -1,0 +1,65 @@
+#include "codec/lz4s/v2/container_writer.h"
+
+#include "codec/io/cancel.h"
+
+namespace lz4sfs::lz4s::v2 {
+namespace {
+
+class BorrowedSource final : public Source {
+ public:
+  explicit BorrowedSource(Bytes bytes) : bytes_(bytes) {}
+  uint64_t size() const override { return bytes_.size(); }
+
+ private:
+  void Fill(uint64_t offset, MutableBytes out) const override {
+    std::copy_n(&bytes_[offset], out.size(), out.data());
+  }
+
+  Bytes bytes_;
+};
+
+}  // namespace
+
+ContainerWriter::ContainerWriter(Sink& out, int zstd_level)
+    : out_(out), zstd_level_(zstd_level), body_(out) {
+  body_.Write(AsBytes(kMarker));
+}
+
+BlobRef ContainerWriter::AddBlob(const CodedBytes& bytes) {
+  if (bytes.coding == Coding::kNone) return {};
+  if (bytes.payload.size() > UINT32_MAX) Fail(ErrorKind::kLimit, "a section is too large");
+  pages_.clear();
+  const BlobRef blob = EncodeBlob(bytes.payload, bytes.coding, body_.size(), pages_);
+  body_.Write(pages_);
+  return blob;
+}
+
+void ContainerWriter::AddSection(std::string_view name, Need need, const Source& bytes) {
+  SectionEntry section{std::string(name), need == Need::kRequired, bytes.size(), {}, {}};
+  if (section.size <= kMostInlineSize) {
+    section.inline_bytes = bytes.Head(kMostInlineSize);
+  } else {
+    CodedBytes directory{{}, Coding::kRaw};
+    for (uint64_t at = 0; at < section.size; at += kSectionBlockSize) {
+      ThrowIfCancelled();
+      const ByteVector block = bytes.Read({at, std::min(kSectionBlockSize, section.size - at)});
+      Append(directory.payload, AddBlob(CompressSmall(block, zstd_level_)));
+    }
+    section.directory = AddBlob(directory);
+  }
+  trailer_.sections.push_back(std::move(section));
+}
+
+void ContainerWriter::AddSection(std::string_view name, Need need, Bytes bytes) {
+  AddSection(name, need, BorrowedSource(bytes));
+}
+
+void ContainerWriter::Finish(uint64_t content_size, uint8_t segment_shift) {
+  trailer_.content_size = content_size;
+  trailer_.segment_shift = segment_shift;
+  trailer_.body_size = body_.size();
+  trailer_.tree_top = body_.Finish();
+  out_.Write(EncodeTrailer(trailer_));
+}
+
+}  // namespace lz4sfs::lz4s::v2

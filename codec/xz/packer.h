@@ -1,0 +1,12 @@
+#pragma once
+
+#include <memory>
+
+#include "codec/packer.h"
+
+namespace lz4sfs::xz {
+
+// Writes blocks that are small enough to seek by. `out` must outlive the packer.
+std::unique_ptr<Packer> MakePacker(Sink& out, const PackOptions& options);
+
+}  // namespace lz4sfs::xz

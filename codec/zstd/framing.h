@@ -1,0 +1,13 @@
+#pragma once
+
+#include "codec/framing.h"
+#include "codec/stream.h"
+
+namespace lz4sfs::zstd {
+
+inline constexpr std::string_view kMagic = "\x28\xB5\x2F\xFD";
+
+// One or more frames, each a place to start; with or without the table of the seekable format.
+FramingPtr Open(SourcePtr source, const ReadOptions& options);
+
+}  // namespace lz4sfs::zstd
