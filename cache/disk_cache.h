@@ -1,0 +1,78 @@
+#pragma once
+
+// The cache folder. Any number of threads and processes may share it, and nothing here throws: if
+// the folder is unusable or full, entries are simply not saved.
+
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "codec/io/file.h"
+
+namespace lz4sfs {
+
+// $XDG_CACHE_HOME/lz4sfs, or ~/.cache/lz4sfs.
+std::string DefaultCacheFolder();
+
+class DiskCache {
+ public:
+  // An entry in the making. It vanishes unless it is committed, even if the process is killed.
+  class Draft {
+   public:
+    Draft(DiskCache& cache, std::string name, Fd file)
+        : cache_(cache), name_(std::move(name)), file_(std::move(file)) {}
+    ~Draft();
+    Draft(const Draft&) = delete;
+    Draft& operator=(const Draft&) = delete;
+
+    int fd() const { return file_.get(); }
+    bool Commit(const std::string& name);
+
+   private:
+    DiskCache& cache_;
+    std::string name_;
+    Fd file_;
+  };
+
+  // The folder is made when it is first written to. `warn` is told once why nothing can be saved.
+  DiskCache(const std::string& folder, uint64_t limit,
+            std::function<void(const std::string&)> warn);
+
+  // Counts as a use of the entry. Empty if there is none.
+  Fd Open(const std::string& name);
+  // For an entry that is filled piece by piece, and carries its own checksums.
+  Fd OpenOrCreate(const std::string& name);
+  std::unique_ptr<Draft> NewDraft();
+  // Writes to a draft or an entry, and evicts the least recently used entries to make room.
+  bool Write(int fd, uint64_t offset, Bytes bytes);
+  void Remove(const std::string& name);
+
+  // Notes are small entries that the cache checks itself.
+  std::optional<std::string> ReadNote(const std::string& name);
+  void WriteNote(const std::string& name, std::string_view text);
+
+  // Why something could not be saved, if that has happened.
+  std::string trouble();
+
+ private:
+  int Folder(bool create);
+  Fd OpenEntry(const std::string& name, int flags);
+  bool Reserve(uint64_t size);
+  // Evicts until `size` more bytes fit, if they can, and returns the room there is.
+  uint64_t MakeRoom(uint64_t size);
+  void Complain(std::string_view cause);
+
+  std::string path_;
+  uint64_t limit_;
+  std::function<void(const std::string&)> warn_;
+  std::recursive_mutex mutex_;
+  Fd folder_;
+  uint64_t credit_ = 0;  // What may be written before the folder is measured again.
+  std::chrono::steady_clock::time_point full_until_;
+  std::string trouble_;
+};
+
+}  // namespace lz4sfs

@@ -1,0 +1,187 @@
+#include "cache/remote_source.h"
+
+#include <set>
+
+#include "cache/block_store.h"
+#include "codec/io/cancel.h"
+#include "codec/io/defer.h"
+#include "codec/io/hash.h"
+#include "codec/io/http_source.h"
+#include "codec/io/text.h"
+#include "codec/io/thread_pool.h"
+#include "codec/io/url.h"
+
+namespace lz4sfs {
+namespace {
+
+constexpr size_t kBlockSize = BlockStore::kBlockSize;
+constexpr unsigned kReadaheadConnections = 6;
+// These count blocks.
+constexpr uint64_t kLongestRequest = 32;
+constexpr uint64_t kMostReadahead = 512;
+constexpr uint64_t kRunBeforeReadahead = 3;
+constexpr uint64_t kReadaheadGrowth = 4;
+
+std::string KeyOf(std::string_view text) {
+  return text.empty() ? "" : Hex(Bytes(Sha256::Of(AsBytes(text))).first(16));
+}
+
+class RemoteSource final : public Source {
+ public:
+  RemoteSource(std::unique_ptr<HttpSource> http, WindowCache& memory, DiskCache& disk)
+      : http_(std::move(http)), memory_(memory), store_(disk, KeyOf(http_->identity())) {
+    const ByteVector& head = http_->head();
+    if (!head.empty() && head.size() == BlockRange(0).size) Keep(0, head);
+  }
+
+  uint64_t size() const override { return http_->size(); }
+  std::string identity() const override { return http_->identity(); }
+  bool remote() const override { return true; }
+
+  void WillNeed(Range range) const override {
+    const std::scoped_lock lock(mutex_);
+    FetchAhead(range.offset / kBlockSize, DivideUp(range.end(), kBlockSize));
+  }
+
+ private:
+  struct Cursor {
+    uint64_t start = 0;
+    uint64_t next = 0;
+    uint64_t ahead = 0;
+  };
+
+  Range BlockRange(uint64_t first, uint64_t count = 1) const {
+    return {first * kBlockSize, std::min(count * kBlockSize, size() - (first * kBlockSize))};
+  }
+
+  void Fill(uint64_t offset, MutableBytes out) const override {
+    const uint64_t end = DivideUp(offset + out.size(), kBlockSize);
+    const auto take = [&](uint64_t first, Bytes bytes) {
+      const Bytes part = bytes.subspan(offset - (first * kBlockSize));
+      const size_t count = std::min(part.size(), out.size());
+      std::copy_n(part.data(), count, out.data());
+      offset += count;
+      out = out.subspan(count);
+    };
+    const Range wanted{offset / kBlockSize, end - (offset / kBlockSize)};
+    for (bool tracked = false; !out.empty();) {
+      const uint64_t block = offset / kBlockSize;
+      std::unique_lock lock(mutex_);
+      while (fetching_.contains(block)) WaitOrCancel(fetched_, lock);
+      const uint64_t missing = Claim(block, end);
+      if (!std::exchange(tracked, true)) Track(wanted);
+      lock.unlock();
+      if (missing != 0) {
+        take(block, Fetch(block, missing).span());
+      } else if (const SharedBuffer kept = memory_.Find({owner_, block})) {
+        take(block, kept->span());
+      } else {
+        take(block, Load(block));
+      }
+    }
+  }
+
+  // A reader of small pieces asks for one block many times, and checking it costs more than that.
+  Bytes Load(uint64_t block) const {
+    thread_local Buffer buffer(kBlockSize);
+    thread_local Memo::Key held{};
+    const MutableBytes bytes = buffer.span().first(BlockRange(block).size);
+    if (std::exchange(held, {}) != Memo::Key{owner_, block} && !store_.Load(block, bytes)) {
+      http_->ReadAt(block * kBlockSize, bytes);
+      Keep(block, bytes);
+    }
+    held = {owner_, block};
+    return bytes;
+  }
+
+  // Marks the blocks from `first` on that nobody has or fetches, and returns their count.
+  uint64_t Claim(uint64_t first, uint64_t end) const {
+    uint64_t block = first;
+    while (block < std::min(end, first + kLongestRequest) && !fetching_.contains(block) &&
+           !store_.Has(block) && memory_.Find({owner_, block}) == nullptr) {
+      fetching_.insert(block++);
+    }
+    return block - first;
+  }
+
+  Buffer Fetch(uint64_t first, uint64_t count) const {
+    const Defer release([&] {
+      const std::scoped_lock lock(mutex_);
+      fetching_.erase(fetching_.lower_bound(first), fetching_.lower_bound(first + count));
+      fetched_.notify_all();
+    });
+    Buffer bytes(BlockRange(first, count).size);
+    http_->ReadAt(first * kBlockSize, bytes.span());
+    Keep(first, bytes.span());
+    return bytes;
+  }
+
+  void Keep(uint64_t first, Bytes bytes) const {
+    in_memory_ = !store_.Save(first, bytes);
+    for (size_t at = 0; in_memory_ && at < bytes.size(); at += kBlockSize) {
+      memory_.Get({owner_, first + (at / kBlockSize)}, std::min(kBlockSize, bytes.size() - at),
+                  [&](MutableBytes to) { std::copy_n(&bytes[at], to.size(), to.data()); });
+    }
+  }
+
+  void FetchAhead(uint64_t first, uint64_t end) const {
+    end = std::min(end, DivideUp(size(), kBlockSize));
+    while (first < end) {
+      const uint64_t count = Claim(first, end);
+      if (count != 0) pool_.Submit([this, first, count] { Fetch(first, count); });
+      first += std::max<uint64_t>(count, 1);
+    }
+  }
+
+  void Track(Range blocks) const {
+    // Several threads serve one reader, so its reads come a little out of order.
+    constexpr uint64_t kSlack = 8;
+    auto* found = std::ranges::find_if(cursors_, [&](const Cursor& each) {
+      return each.next != 0 && blocks.offset + kSlack >= each.next &&
+             blocks.offset <= std::max(each.next + 1, std::min(each.ahead, each.next + kSlack));
+    });
+    if (found == cursors_.end()) *--found = {blocks.offset, 0, 0};
+    std::rotate(cursors_.begin(), found, found + 1);
+    Cursor& cursor = cursors_[0];
+    cursor.next = std::max(cursor.next, blocks.end());
+    cursor.ahead = std::max(cursor.ahead, cursor.next);
+    const uint64_t run = cursor.next - cursor.start;
+    const uint64_t most = in_memory_ ? memory_.capacity() / 4 / kBlockSize : kMostReadahead;
+    const uint64_t reach = std::min({run * kReadaheadGrowth, kMostReadahead, most});
+    const uint64_t goal = cursor.next + reach;
+    if (run < kRunBeforeReadahead || goal < cursor.ahead + std::min(reach / 2, kLongestRequest))
+      return;
+    FetchAhead(std::exchange(cursor.ahead, goal), goal);
+  }
+
+  std::unique_ptr<HttpSource> http_;
+  WindowCache& memory_;
+  uint64_t owner_ = Memo::NewOwner();
+  mutable BlockStore store_;
+  mutable std::atomic<bool> in_memory_ = false;
+  mutable std::mutex mutex_;
+  mutable std::condition_variable fetched_;
+  mutable std::set<uint64_t> fetching_;
+  mutable std::array<Cursor, 8> cursors_{};  // The latest first.
+  mutable ThreadPool pool_{kReadaheadConnections};
+};
+
+}  // namespace
+
+SourcePtr OpenRemote(const std::string& url, const HttpOptions& options, WindowCache& memory,
+                     DiskCache& disk) {
+  const std::string name = KeyOf(WithoutSignature(url)) + ".url";
+  const std::string note = disk.ReadNote(name).value_or("");
+  const std::vector<std::string_view> fields = Split(note, '\n');
+  std::optional<HttpVersion> known;
+  if (uint64_t size = 0; fields.size() == 3 && ParseNumber(fields[0], size)) {
+    known = {size, std::string(fields[1]), std::string(fields[2])};
+  }
+  auto http = std::make_unique<HttpSource>(url, options, kBlockSize, known);
+  const HttpVersion& now = http->version();
+  if (!known || !known->Matches(now))
+    disk.WriteNote(name, fmt::format("{}\n{}\n{}", now.size, now.etag, now.modified));
+  return std::make_shared<RemoteSource>(std::move(http), memory, disk);
+}
+
+}  // namespace lz4sfs

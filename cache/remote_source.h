@@ -1,0 +1,16 @@
+#pragma once
+
+#include <string>
+
+#include "cache/disk_cache.h"
+#include "cache/window_cache.h"
+#include "codec/io/http.h"
+
+namespace lz4sfs {
+
+// A URL as a Source that fetches each block once: neighbouring misses share a request, readers in
+// order get growing readahead, and blocks are kept in the cache folder, or failing that in memory.
+SourcePtr OpenRemote(const std::string& url, const HttpOptions& options, WindowCache& memory,
+                     DiskCache& disk);
+
+}  // namespace lz4sfs

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "cache/disk_cache.h"
+#include "codec/lz4s/v2/container.h"
+#include "codec/lz4s/v2/container_writer.h"
+#include "codec/stream.h"
+
+namespace lz4sfs {
+
+// What the cache folder holds for one source. Entries are named by a hash of all its stored bytes,
+// so they follow it when it moves, and never serve other content. Notes spare most opens that hash:
+// one leads from the file's identity to it, another says whether a file with such ends was ever
+// seen.
+class SavedEntries {
+ public:
+  using Build = std::function<void(lz4s::v2::ContainerWriter&)>;
+
+  // `by_identity` is for sources that take longer to hash than their entries take to build.
+  SavedEntries(DiskCache& disk, Memo& memo, SourcePtr source, const ReadOptions& options,
+               bool by_identity);
+
+  DiskCache& disk() const { return disk_; }
+
+  // The name that an entry of this kind has, if any was ever saved for this content.
+  std::optional<std::string> KnownName(std::string_view kind);
+  // The name to save it under. Nothing if the source cannot be told from others.
+  std::optional<std::string> NewName(std::string_view kind);
+
+  // Tables are saved as the sections of a version 2 file. Null if there is none; a damaged one is
+  // removed.
+  lz4s::v2::ContainerPtr Load(std::string_view kind);
+  // Returns the new tables, whether or not they could be saved.
+  lz4s::v2::ContainerPtr Make(std::string_view kind, const Build& build, bool save);
+
+ private:
+  std::string Hashed(std::string_view text) const;
+  std::string EndsNote() const;
+  void HashContent();
+
+  DiskCache& disk_;
+  Memo& memo_;
+  SourcePtr source_;
+  std::string variant_;  // The options that change what the source decodes to.
+  std::string identity_;
+  bool by_identity_;
+  std::mutex mutex_;
+  bool looked_ = false;
+  std::string key_;
+};
+
+}  // namespace lz4sfs

@@ -1,0 +1,88 @@
+#include "cache/span_index.h"
+
+#include "codec/packer.h"
+
+namespace lz4sfs {
+namespace {
+
+constexpr std::string_view kKind = "index";
+constexpr std::string_view kSpansSection = "spans";
+// Present if a scan found the spans.
+constexpr std::string_view kStatesSection = "states";
+
+// Makes a shadow of what a scan decodes, on another thread, once it is clear that one is needed.
+class ShadowWriter final : public Sink {
+ public:
+  explicit ShadowWriter(std::shared_ptr<SavedEntries> entries) : entries_(std::move(entries)) {}
+
+  void Write(Bytes bytes) override {
+    if (pipeline_) {
+      pipeline_->Write(bytes);
+      return;
+    }
+    AppendBytes(head_, bytes);
+    if (head_.size() <= kSmallStreamSize) return;
+    shadow_ = std::make_shared<Shadow>(entries_);
+    pipeline_.emplace(Shadow::kChunkSize, 2, [this](Bytes chunk, uint64_t number) {
+      shadow_->Save(number * Shadow::kChunkSize, chunk);
+      return [] {};
+    });
+    pipeline_->Write(std::exchange(head_, {}));
+  }
+
+  std::shared_ptr<Shadow> Finish(uint64_t size) {
+    if (!pipeline_) return nullptr;
+    pipeline_->Finish();
+    shadow_->CommitIfWhole(size);
+    return shadow_;
+  }
+
+ private:
+  std::shared_ptr<SavedEntries> entries_;
+  ByteVector head_;
+  std::shared_ptr<Shadow> shadow_;
+  std::optional<BlockPipeline> pipeline_;
+};
+
+}  // namespace
+
+SpanTable LoadSpans(const lz4s::v2::Container& saved) {
+  SpanTable table = DecodeSpans(*saved.Section(kSpansSection));
+  table.scanned = saved.Has(kStatesSection);
+  if (table.scanned) table.states = saved.Section(kStatesSection);
+  return table;
+}
+
+std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries) {
+  if (std::optional<SpanTable> own = framing.OwnSpans()) return SpanIndex{std::move(*own), true};
+  if (const auto saved = entries.Load(kKind)) return SpanIndex{LoadSpans(*saved)};
+  return std::nullopt;
+}
+
+SpanIndex BuildSpans(const Framing& framing, uint64_t stored_size,
+                     const std::shared_ptr<SavedEntries>& entries,
+                     const WorkspaceOptions& options) {
+  SpanIndex index;
+  if (std::optional<SpanTable> walked = framing.WalkSpans()) {
+    index.table = std::move(*walked);
+  } else if (framing.HasRestartPoints()) {
+    NullSink nowhere;
+    index.table = ScanSpans(framing, stored_size, nowhere);
+  } else {
+    ShadowWriter writer(entries);
+    index.table = ScanSpans(framing, stored_size, writer);
+    index.shadow = writer.Finish(index.table.decoded_size());
+  }
+  if (index.table.decoded_size() <= kSmallStreamSize && !options.save_all) return index;
+  entries->Make(
+      kKind,
+      [&](lz4s::v2::ContainerWriter& out) {
+        constexpr auto kRequired = lz4s::v2::ContainerWriter::Need::kRequired;
+        out.AddSection(kSpansSection, kRequired, RecordBytes(index.table.spans));
+        if (index.table.scanned) out.AddSection(kStatesSection, kRequired, *index.table.states);
+      },
+      true);
+  return index;
+}
+
+}  // namespace lz4sfs

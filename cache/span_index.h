@@ -1,0 +1,33 @@
+#pragma once
+
+// Finds the spans of a stream: in the file, in the cache folder, or by reading all of it.
+
+#include <optional>
+
+#include "cache/saved_entries.h"
+#include "cache/shadow.h"
+#include "cache/workspace.h"
+#include "codec/framing.h"
+
+namespace lz4sfs {
+
+// A stream up to this size is one window, whatever its format, and is not worth an entry.
+inline constexpr uint64_t kSmallStreamSize = kMiB;
+
+struct SpanIndex {
+  SpanTable table;
+  bool own = false;                // The file itself lists its spans.
+  std::shared_ptr<Shadow> shadow;  // If a scan has just written one.
+};
+
+// Nothing if it would take a pass over the file.
+std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries);
+
+// Makes that pass, and saves the result.
+SpanIndex BuildSpans(const Framing& framing, uint64_t stored_size,
+                     const std::shared_ptr<SavedEntries>& entries, const WorkspaceOptions& options);
+
+// Reads what BuildSpans saved.
+SpanTable LoadSpans(const lz4s::v2::Container& saved);
+
+}  // namespace lz4sfs

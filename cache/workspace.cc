@@ -1,0 +1,24 @@
+#include "cache/workspace.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "cache/remote_source.h"
+#include "codec/io/spool.h"
+#include "codec/io/url.h"
+
+namespace lz4sfs {
+
+SourcePtr Workspace::OpenSource(const std::string& location) {
+  if (IsUrl(location)) return OpenRemote(location, options.http, windows, disk);
+  Fd file = location == "-" ? Duplicate(STDIN_FILENO) : OpenPath(location, O_RDONLY);
+  const mode_t mode = StatOf(file.get()).st_mode;
+  if (S_ISDIR(mode) || ((S_ISREG(mode) || S_ISBLK(mode)) && lseek(file.get(), 0, SEEK_CUR) == 0)) {
+    return std::make_shared<FileSource>(std::move(file));
+  }
+  auto spool = std::make_shared<Spool>();
+  Drain(file.get(), *spool);
+  return spool;
+}
+
+}  // namespace lz4sfs

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "cache/disk_cache.h"
+#include "cache/parked_decoders.h"
+#include "cache/window_cache.h"
+#include "codec/io/http.h"
+#include "codec/io/thread_pool.h"
+#include "codec/stream.h"
+
+namespace lz4sfs {
+
+struct WorkspaceOptions {
+  uint64_t cache_size = 256 * kMiB;
+  std::string cache_folder;  // Empty for the default.
+  uint64_t cache_folder_size = 10 * kGiB;
+  unsigned threads = AvailableCores();
+  ReadOptions read;
+  HttpOptions http;
+  // Also saves what is so small that building it again would cost next to nothing.
+  bool save_all = false;
+  // Gets what a user should know, though nothing has failed.
+  std::function<void(const std::string&)> warn = [](const std::string& /*message*/) {};
+};
+
+// What all open files of a command or a mount share. It must outlive them.
+struct Workspace {
+  explicit Workspace(WorkspaceOptions given)
+      : options(std::move(given)),
+        windows(options.cache_size),
+        disk(options.cache_folder, options.cache_folder_size, options.warn),
+        decoders(std::max(4U, options.threads + 2)),
+        pool(options.threads) {}
+
+  // Opens a path, a URL, or "-". A pipe is read to its end first.
+  SourcePtr OpenSource(const std::string& location);
+
+  WorkspaceOptions options;
+  WindowCache windows;
+  DiskCache disk;
+  ParkedDecoders decoders;
+  ThreadPool pool;  // Last, so that its tasks end before what they use.
+};
+
+}  // namespace lz4sfs
