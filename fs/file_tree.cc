@@ -1,0 +1,60 @@
+#include "fs/file_tree.h"
+
+namespace lz4sfs {
+namespace {
+
+constexpr NodeId kFileNode = kRootNode + 1;
+
+}  // namespace
+
+FileTree::FileTree(std::shared_ptr<const OpenedFile> file)
+    : file_(std::move(file)),
+      reader_(*file_->Reader()),
+      name_(DecodedFileName(file_->name())),
+      status_(file_->Status()) {
+  if (!image::IsValidName(name_)) name_ = "data";
+  if (const auto* local = dynamic_cast<const FileSource*>(&file_->source())) {
+    xattrs_ = ReadXattrs(local->fd(), false);
+  }
+  status_.st_ino = kFileNode;
+  status_.st_nlink = 1;
+  SetSize(status_, reader_.size(), reader_.size());
+}
+
+Tree::Traits FileTree::traits() const {
+  return {.has_xattrs = !xattrs_.empty(),
+          .has_acls = xattrs_.contains(kAccessAcl),
+          .has_holes = false,
+          .bytes = reader_.size(),
+          .files = 2};
+}
+
+Found FileTree::Lookup(NodeId /*folder*/, std::string_view name) {
+  return name == name_ ? Found{kFileNode, {status_}} : Found{};
+}
+
+void FileTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, const Visit& visit) {
+  if (position == 0) visit(name_, Lookup(folder, name_), 1);
+}
+
+Attributes FileTree::GetAttributes(NodeId node) {
+  struct stat status = status_;
+  if (node == kRootNode) {
+    status.st_ino = kRootNode;
+    status.st_mode = S_IFDIR | 0555;
+    status.st_nlink = 2;
+    SetSize(status, 1, 0);
+  }
+  return {status};
+}
+
+void FileTree::Read(NodeId /*file*/, Handle* /*handle*/, Range range, Gathered& out) {
+  reader_.Gather(range.Below(reader_.size()), out);
+}
+
+std::optional<uint64_t> FileTree::Seek(NodeId /*file*/, Handle* /*handle*/, uint64_t offset,
+                                       bool hole) {
+  return SeekWithoutHoles(reader_.size(), offset, hole);
+}
+
+}  // namespace lz4sfs

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+
+#include "cache/opened_file.h"
+#include "fs/tree.h"
+
+namespace lz4sfs {
+
+// A folder that holds one decoded file.
+class FileTree final : public Tree {
+ public:
+  // Scans the file, if that is what it takes to find its size.
+  explicit FileTree(std::shared_ptr<const OpenedFile> file);
+
+  Traits traits() const override;
+  Found Lookup(NodeId folder, std::string_view name) override;
+  void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) override;
+  Attributes GetAttributes(NodeId node) override;
+  std::pair<ino_t, ino_t> DotInodes(NodeId /*folder*/) override { return {kRootNode, kRootNode}; }
+  std::string ReadLink(NodeId /*link*/) override { return {}; }
+  Xattrs GetXattrs(NodeId node) override { return node == kRootNode ? Xattrs() : xattrs_; }
+  void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
+  std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
+
+ private:
+  std::shared_ptr<const OpenedFile> file_;
+  const StreamReader& reader_;
+  std::string name_;
+  struct stat status_;
+  Xattrs xattrs_;
+};
+
+}  // namespace lz4sfs

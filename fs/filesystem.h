@@ -1,0 +1,43 @@
+#pragma once
+
+#include <chrono>
+#include <optional>
+#include <string>
+
+#include "cache/workspace.h"
+#include "fs/pusher.h"
+#include "fs/stats.h"
+#include "fs/tree.h"
+
+struct fuse_lowlevel_ops;
+struct fuse_session;
+
+namespace lz4sfs {
+
+// What the FUSE handlers work on.
+struct Filesystem {
+  Filesystem(Tree& shown, Workspace& shared, std::string source_name);
+
+  // The handlers. Their user data is a Filesystem.
+  static const fuse_lowlevel_ops& Operations();
+
+  MountStats Stats() const;
+
+  Tree& tree;
+  Workspace& workspace;
+  std::string source;  // For messages.
+  Tree::Traits traits;
+  std::optional<uid_t> uid;  // These two replace those of every file.
+  std::optional<gid_t> gid;
+  fuse_session* session = nullptr;
+  bool kernel_skips_open = false;
+  bool kernel_skips_opendir = false;
+  Pusher pusher;
+
+  std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();
+  Counter reads;
+  Counter read_bytes;
+  Counter errors;
+};
+
+}  // namespace lz4sfs

@@ -1,0 +1,270 @@
+#include "fs/folder_tree.h"
+
+#include <fcntl.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include "fs/log.h"
+
+namespace lz4sfs {
+namespace {
+
+// A change of the source shows after this many seconds.
+constexpr double kLifetime = 0.5;
+constexpr int kEntryBits = 36;
+
+NodeId EntryPart(NodeId id) { return id & ((NodeId{1} << kEntryBits) - 1); }
+NodeId MemberPart(NodeId id) { return (id >> kEntryBits) + kRootNode; }
+
+// Who may read an archive may enter it.
+mode_t Enterable(mode_t mode) { return (mode & 0666) | ((mode & 0444) >> 2); }
+
+Xattrs EnterableAcl(const Xattrs& xattrs) {
+  const auto acl = xattrs.find(kAccessAcl);
+  if (acl == xattrs.end()) return {};
+  // A version, and then entries of a tag, permissions and an id: 2, 2 and 4 bytes.
+  std::string value = acl->second;
+  for (size_t at = 6; at < value.size(); at += 8) {
+    value[at] = static_cast<char>(Enterable(static_cast<uint8_t>(value[at])));
+  }
+  return {{acl->first, value}};
+}
+
+}  // namespace
+
+struct FolderTree::OpenNode final : Handle {
+  std::shared_ptr<Content> content;
+  std::mutex mutex;
+  std::vector<FolderEntry> listing;
+};
+
+template <typename Work>
+auto FolderTree::WithNode(NodeId id, Work work) {
+  const FolderNodes::NodePtr node = nodes_.Get(EntryPart(id));
+  try {
+    return work(*node);
+  } catch (const Error& error) {
+    throw Error(error.kind(), fmt::format("'{}': {}", node->entry->path, error.what()),
+                error.system_error());
+  }
+}
+
+template <typename Work>
+auto FolderTree::WithContent(NodeId id, Handle* handle, Work work) {
+  // The read of an open file takes no lock that other files share.
+  const std::shared_ptr<Content> content =
+      handle != nullptr ? static_cast<OpenNode*>(handle)->content
+                        : WithNode(id, [&](FolderNode& node) { return nodes_.ContentOf(node); });
+  try {
+    return work(*content);
+  } catch (const Error& error) {
+    return WithNode(id, [&](FolderNode& /*node*/) -> decltype(work(*content)) {
+      content->source->CheckUnchanged();  // A change looks like damage, and is the better answer.
+      throw Error(error);
+    });
+  }
+}
+
+Tree::Traits FolderTree::traits() const {
+  struct statvfs disk{};
+  fstatvfs(source_.fd(), &disk);
+  return {.immutable = false,
+          .bytes = (disk.f_blocks - disk.f_bfree) * disk.f_frsize,
+          .files = disk.f_files - disk.f_ffree};
+}
+
+ino_t FolderTree::InodeOf(const SourceEntry& entry, NodeId member) const {
+  const struct stat& status = entry.status;
+  if (entry.shape == Shape::kAsItIs && status.st_dev == device_) return status.st_ino;
+  // Programs take equal numbers for hard links, so each view of a file needs its own.
+  const std::array<uint64_t, 4> parts = {
+      status.st_dev, status.st_ino, static_cast<uint64_t>(entry.shape),
+      entry.shape == Shape::kUnpacked ? Checksum(AsBytes(entry.path)) : 0};
+  return ((Checksum(BytesOf(parts)) >> 3) | (uint64_t{1} << 62)) + member;
+}
+
+Attributes FolderTree::AttributesOf(const SourceEntry& entry, const struct stat& now) const {
+  Attributes attributes{now, kLifetime};
+  struct stat& status = attributes.status;
+  status.st_ino = InodeOf(entry);
+  // A folder's count would have to include its archives; 1 tells programs not to rely on it.
+  if (S_ISDIR(status.st_mode)) status.st_nlink = 1;
+  if (entry.shape == Shape::kUnpacked) {
+    status.st_mode = S_IFDIR | Enterable(status.st_mode);
+    status.st_nlink = 1;
+    SetSize(status, 0, 0);
+  } else if (entry.shape == Shape::kDecoded) {
+    const uint64_t size = entry.decoded_size;
+    const bool known = size != SourceEntry::kUnknownSize;
+    SetSize(status, known ? size : 0, known ? size : 0);
+    if (!known) attributes.lifetime = 0;
+  }
+  return attributes;
+}
+
+Found FolderTree::Hold(const FolderNode& parent, const EntryPtr& entry) {
+  if (entry == nullptr) return {.lifetime = kLifetime};
+  const FolderNodes::NodePtr node = nodes_.Hold(entry, InodeOf(*parent.entry));
+  return {node->id, AttributesOf(*node->entry, entry->status), kLifetime};
+}
+
+Found FolderTree::HoldMember(FolderNode& archive, Found member) {
+  if (member.node == 0) return member;
+  if ((member.node - kRootNode) >> (64 - kEntryBits) != 0) {
+    Fail(ErrorKind::kLimit, "it has too many members to show inside a folder: mount it by itself");
+  }
+  nodes_.Hold(archive);
+  member.attributes.status.st_ino = InodeOf(*archive.entry, member.node);
+  member.node = (member.node - kRootNode) << kEntryBits | archive.id;
+  return member;
+}
+
+Found FolderTree::Lookup(NodeId folder, std::string_view name) {
+  return WithNode(folder, [&](FolderNode& node) {
+    if (node.entry->shape == Shape::kUnpacked) {
+      return HoldMember(node,
+                        source_.TreeOf(*nodes_.ContentOf(node)).Lookup(MemberPart(folder), name));
+    }
+    if (node.names == nullptr) return Hold(node, nullptr);
+    return Hold(node,
+                node.names->Resolve(source_.Open(*node.entry, O_PATH).get(), std::string(name)));
+  });
+}
+
+void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) {
+  const auto offer = [&](const std::string& name, const Found& held, uint64_t next) {
+    if (visit(name, held, next)) return true;
+    Forget(held.node, 1);
+    return false;
+  };
+  WithNode(folder, [&](FolderNode& node) {
+    if (node.entry->shape == Shape::kUnpacked) {
+      source_.TreeOf(*nodes_.ContentOf(node))
+          .List(MemberPart(folder), nullptr, position,
+                [&](const std::string& name, const Found& member, uint64_t next) {
+                  return offer(name, HoldMember(node, member), next);
+                });
+    }
+    if (node.names == nullptr) return;
+    const Fd fd = source_.Open(*node.entry, O_PATH);
+    OpenNode unopened;
+    OpenNode& open = handle != nullptr ? *static_cast<OpenNode*>(handle) : unopened;
+    const std::scoped_lock lock(open.mutex);
+    if (position == 0 || open.listing.empty()) open.listing = ListFolder(fd.get());
+    while (position < open.listing.size()) {
+      const FolderNames::Shown shown = node.names->Show(fd.get(), open.listing[position++].name);
+      if (shown.entry != nullptr && !offer(shown.name, Hold(node, shown.entry), position)) return;
+    }
+  });
+}
+
+void FolderTree::Forget(NodeId node, uint64_t count) { nodes_.Forget(EntryPart(node), count); }
+
+uint64_t FolderTree::DecodedSize(FolderNode& node) {
+  return node.entry->decoded_size = nodes_.ContentOf(node)->file->Reader()->size();
+}
+
+Attributes FolderTree::GetAttributes(NodeId id) {
+  return WithNode(id, [&](FolderNode& node) {
+    const SourceEntry& entry = *node.entry;
+    if (MemberPart(id) != kRootNode) {
+      Attributes attributes = source_.TreeOf(*nodes_.ContentOf(node)).GetAttributes(MemberPart(id));
+      attributes.status.st_ino = InodeOf(entry, MemberPart(id));
+      return attributes;
+    }
+    if (node.names != nullptr)
+      return AttributesOf(entry, StatOf(source_.Open(entry, O_PATH).get()));
+    if (entry.shape != Shape::kOwnMount && !nodes_.IsOpen(node)) source_.Open(entry, O_PATH);
+    try {
+      if (entry.shape == Shape::kDecoded && entry.decoded_size == SourceEntry::kUnknownSize)
+        DecodedSize(node);
+    } catch (const Error& error) {
+      // The file stays listed. Opening it gives the error.
+      if (error.kind() == ErrorKind::kCancelled || error.kind() == ErrorKind::kStale) throw;
+      const std::string cause = fmt::format("'{}': {}", entry.path, error.what());
+      if (IsNews(cause)) Log(Severity::kError, "cannot read " + cause);
+    }
+    return AttributesOf(entry, entry.status);
+  });
+}
+
+std::pair<ino_t, ino_t> FolderTree::DotInodes(NodeId folder) {
+  return WithNode(folder, [&](FolderNode& node) -> std::pair<ino_t, ino_t> {
+    if (MemberPart(folder) == kRootNode) return {InodeOf(*node.entry), node.parent_inode};
+    const auto [self, parent] =
+        source_.TreeOf(*nodes_.ContentOf(node)).DotInodes(MemberPart(folder));
+    return {InodeOf(*node.entry, self), InodeOf(*node.entry, parent)};
+  });
+}
+
+std::string FolderTree::ReadLink(NodeId link) {
+  return WithNode(link, [&](FolderNode& node) {
+    if (MemberPart(link) != kRootNode)
+      return source_.TreeOf(*nodes_.ContentOf(node)).ReadLink(MemberPart(link));
+    return ReadLinkAt(source_.Open(*node.entry, O_PATH).get(), "");
+  });
+}
+
+Xattrs FolderTree::GetXattrs(NodeId id) {
+  return WithNode(id, [&](FolderNode& node) -> Xattrs {
+    const SourceEntry& entry = *node.entry;
+    if (MemberPart(id) != kRootNode)
+      return source_.TreeOf(*nodes_.ContentOf(node)).GetXattrs(MemberPart(id));
+    if (entry.shape == Shape::kOwnMount) return {};
+    const Xattrs xattrs = nodes_.IsOpen(node)
+                              ? ReadXattrs(nodes_.ContentOf(node)->source->fd(), false)
+                              : ReadXattrs(source_.Open(entry, O_PATH).get(), true);
+    return entry.shape == Shape::kUnpacked ? EnterableAcl(xattrs) : xattrs;
+  });
+}
+
+std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
+  return WithNode(id, [&](FolderNode& node) {
+    auto open = std::make_unique<OpenNode>();
+    open->cacheable = !S_ISDIR(node.entry->status.st_mode);
+    if (!open->cacheable) return open;
+    // ESTALE here makes the kernel look the name up again, and so find the new version.
+    if (MemberPart(id) == kRootNode) source_.Open(*node.entry, O_PATH);
+    open->content = nodes_.ContentOf(node);
+    if (node.entry->shape == Shape::kDecoded) DecodedSize(node);
+    if (node.entry->shape == Shape::kUnpacked) source_.TreeOf(*open->content);
+    return open;
+  });
+}
+
+void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
+  WithContent(file, handle, [&](Content& content) {
+    if (content.file == nullptr) {
+      range = range.Below(content.source->size());
+      content.source->ReadAt(range.offset, out.Add(range.size));
+    } else if (MemberPart(file) != kRootNode) {
+      source_.TreeOf(content).Read(MemberPart(file), nullptr, range, out);
+    } else {
+      const StreamReader& reader = *content.file->Reader();
+      reader.Gather(range.Below(reader.size()), out);
+    }
+  });
+}
+
+std::optional<uint64_t> FolderTree::Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) {
+  return WithContent(file, handle, [&](Content& content) -> std::optional<uint64_t> {
+    if (MemberPart(file) != kRootNode)
+      return source_.TreeOf(content).Seek(MemberPart(file), nullptr, offset, hole);
+    if (content.file != nullptr)
+      return SeekWithoutHoles(content.file->Reader()->size(), offset, hole);
+    const off_t found =
+        lseek(content.source->fd(), static_cast<off_t>(offset), hole ? SEEK_HOLE : SEEK_DATA);
+    if (found < 0 && errno != ENXIO) FailErrno();
+    content.source->CheckUnchanged();
+    return found < 0 ? std::nullopt : std::optional<uint64_t>(found);
+  });
+}
+
+std::string FolderTree::MemberPath(NodeId node) {
+  if (MemberPart(node) == kRootNode) return {};
+  return WithContent(node, nullptr, [&](Content& content) {
+    return source_.TreeOf(content).MemberPath(MemberPart(node));
+  });
+}
+
+}  // namespace lz4sfs

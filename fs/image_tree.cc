@@ -1,0 +1,97 @@
+#include "fs/image_tree.h"
+
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+namespace lz4sfs {
+
+using image::TreeHeader;
+
+Tree::Traits ImageTree::traits() const {
+  const TreeHeader& header = image_.header();
+  return {.has_xattrs = (header.flags & TreeHeader::kHasXattrs) != 0,
+          .has_acls = (header.flags & TreeHeader::kHasAcls) != 0,
+          .has_holes = (header.flags & TreeHeader::kHasHoles) != 0,
+          .bytes = header.file_bytes,
+          .files = image_.inode_count()};
+}
+
+Attributes ImageTree::AttributesOf(NodeId node, const image::Inode& inode) const {
+  static const image::Owner kSelf{geteuid(), getegid()};
+  const bool owned = (image_.header().flags & TreeHeader::kNoOwners) == 0;
+  struct stat status{};
+  status.st_ino = node;
+  status.st_mode = inode.mode;
+  status.st_nlink = inode.link_count;
+  status.st_uid = owned ? inode.uid : kSelf.uid;
+  status.st_gid = owned ? inode.gid : kSelf.gid;
+  status.st_atim = status.st_mtim = status.st_ctim = {inode.mtime_seconds, inode.mtime_nanoseconds};
+  SetSize(status, inode.size, S_ISREG(inode.mode) ? image_.DataSize(inode) : 0);
+  if (S_ISCHR(inode.mode) || S_ISBLK(inode.mode))
+    status.st_rdev = makedev(inode.data >> 32, inode.data & UINT32_MAX);
+  return {status};
+}
+
+Found ImageTree::Child(NodeId folder, const image::Entry& entry) const {
+  const NodeId node = entry.inode + kRootNode;
+  return {node,
+          AttributesOf(
+              node, image_.GetChild(static_cast<image::InodeNumber>(folder - kRootNode), entry))};
+}
+
+Found ImageTree::Lookup(NodeId folder, std::string_view name) {
+  const std::optional<image::Entry> entry = image_.Find(InodeOf(folder), name);
+  return entry ? Child(folder, *entry) : Found{};
+}
+
+void ImageTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, const Visit& visit) {
+  constexpr uint64_t kBatch = 32;
+  const image::Inode inode = InodeOf(folder);
+  while (position < inode.size) {
+    for (const image::Entry& entry : image_.List(inode, position, kBatch)) {
+      if (!visit(entry.name, Child(folder, entry), ++position)) return;
+    }
+  }
+}
+
+Attributes ImageTree::GetAttributes(NodeId node) { return AttributesOf(node, InodeOf(node)); }
+
+std::pair<ino_t, ino_t> ImageTree::DotInodes(NodeId folder) {
+  return {folder, InodeOf(folder).extra + kRootNode};
+}
+
+std::string ImageTree::ReadLink(NodeId link) { return image_.LinkTarget(InodeOf(link)); }
+
+Xattrs ImageTree::GetXattrs(NodeId node) { return image_.GetXattrs(InodeOf(node), overlay_); }
+
+void ImageTree::Read(NodeId file, Handle* /*handle*/, Range range, Gathered& out) {
+  const image::Inode inode = InodeOf(file);
+  range = range.Below(inode.size);
+  uint64_t at = range.offset;
+  const auto zeros_until = [&](uint64_t end) {
+    if (end != at) std::ranges::fill(out.Add(end - at), 0);
+  };
+  for (const image::Extent& extent : image_.ExtentsIn(inode, range)) {
+    zeros_until(extent.file_offset);
+    file_->Reader()->Gather({extent.content_offset, extent.size}, out);
+    at = extent.file_end();
+  }
+  zeros_until(range.end());
+}
+
+std::optional<uint64_t> ImageTree::Seek(NodeId file, Handle* /*handle*/, uint64_t offset,
+                                        bool hole) {
+  const image::Inode inode = InodeOf(file);
+  if (offset >= inode.size) return std::nullopt;
+  while (true) {
+    const std::vector<image::Extent> next =
+        image_.ExtentsIn(inode, {offset, inode.size - offset}, 1);
+    if (!hole) return next.empty() ? std::nullopt : std::optional(next[0].file_offset);
+    if (next.empty() || next[0].file_offset != offset) return offset;
+    offset = next[0].file_end();
+  }
+}
+
+std::string ImageTree::MemberPath(NodeId node) { return image_.PathOf(node - kRootNode); }
+
+}  // namespace lz4sfs

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <memory>
+
+#include "cache/opened_file.h"
+#include "fs/tree.h"
+
+namespace lz4sfs {
+
+// An image or an archive. Its nodes and inode numbers are the same on every mount.
+class ImageTree final : public Tree {
+ public:
+  // Lists the members of an archive, unless that list is saved.
+  ImageTree(std::shared_ptr<const OpenedFile> file, image::OverlayNamespace overlay)
+      : file_(std::move(file)), image_(file_->Tree()), overlay_(overlay) {}
+
+  Traits traits() const override;
+  Found Lookup(NodeId folder, std::string_view name) override;
+  void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) override;
+  Attributes GetAttributes(NodeId node) override;
+  std::pair<ino_t, ino_t> DotInodes(NodeId folder) override;
+  std::string ReadLink(NodeId link) override;
+  Xattrs GetXattrs(NodeId node) override;
+  void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
+  std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
+  std::string MemberPath(NodeId node) override;
+
+ private:
+  image::Inode InodeOf(NodeId node) const { return image_.GetInode(node - kRootNode); }
+  Attributes AttributesOf(NodeId node, const image::Inode& inode) const;
+  Found Child(NodeId folder, const image::Entry& entry) const;
+
+  std::shared_ptr<const OpenedFile> file_;
+  const image::Image& image_;
+  image::OverlayNamespace overlay_;
+};
+
+}  // namespace lz4sfs

@@ -1,0 +1,167 @@
+#include "fs/mount.h"
+
+#include <fcntl.h>
+#include <fuse_lowlevel.h>
+#include <sys/eventfd.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <filesystem>
+
+#include "codec/io/defer.h"
+#include "codec/io/text.h"
+#include "codec/io/url.h"
+#include "fs/file_tree.h"
+#include "fs/filesystem.h"
+#include "fs/folder_tree.h"
+#include "fs/log.h"
+#include "fs/mount_table.h"
+#include "fs/request_loop.h"
+
+namespace lz4sfs {
+namespace {
+
+constexpr std::string_view kReadaheadKiB = "2048";
+
+std::atomic<int> stop_event = -1;
+
+// Returns a descriptor that becomes readable when a signal asks the daemon to end.
+int CatchStopSignals() {
+  stop_event = eventfd(0, EFD_CLOEXEC);
+  struct sigaction action{};
+  action.sa_handler = [](int /*signal*/) { eventfd_write(stop_event, 1); };
+  action.sa_flags = SA_RESTART;
+  for (const int signal : {SIGINT, SIGTERM, SIGHUP}) {
+    struct sigaction before{};
+    sigaction(signal, nullptr, &before);
+    if (signal != SIGHUP || before.sa_handler != SIG_IGN)
+      sigaction(signal, &action, nullptr);  // nohup
+  }
+  std::signal(SIGPIPE, SIG_IGN);
+  return stop_event;
+}
+
+void LogForLibfuse(fuse_log_level level, const char* format, va_list arguments) {
+  std::array<char, 1024> text{};
+  std::vsnprintf(text.data(), text.size(), format, arguments);
+  const std::string_view line = text.data();
+  Log(level <= FUSE_LOG_ERR ? Severity::kError : Severity::kDebug,
+      line.substr(0, line.find_last_not_of('\n') + 1));
+}
+
+std::string CheckedMountPoint(const std::string& given) {
+  const std::string path = ResolveMountPoint(given);
+  struct stat status{};
+  if (FindMount(path) && IsDead(path)) {
+    Fail(ErrorKind::kIo, "the daemon of an earlier mount there has died: run 'lz4sfs unmount {}'",
+         given);
+  }
+  if (stat(path.c_str(), &status) != 0) {
+    if (errno == ENOENT) Fail(ErrorKind::kIo, "the mount point does not exist: make it with mkdir");
+    FailErrno("cannot use the mount point");
+  }
+  if (!S_ISDIR(status.st_mode))
+    Fail(ErrorKind::kIo, "the mount point is not a folder: give an empty folder");
+  if (access("/dev/fuse", F_OK) != 0) {
+    Fail(ErrorKind::kIo,
+         "there is no /dev/fuse: run 'modprobe fuse', or start the container with "
+         "--device /dev/fuse --cap-add SYS_ADMIN");
+  }
+  if (access("/dev/fuse", R_OK | W_OK) != 0) {
+    Fail(ErrorKind::kIo, "this user may not open /dev/fuse: ask root to run 'chmod 666 /dev/fuse'");
+  }
+  return path;
+}
+
+using Session = std::unique_ptr<fuse_session, decltype(&fuse_session_destroy)>;
+
+Session NewSession(Filesystem& fs, const MountOptions& options) {
+  std::string joined = "-oro,default_permissions,subtype=lz4sfs,fsname=";
+  for (const char c : Printable(fs.source).substr(0, 1024)) {
+    if (c == ',' || c == '\\') joined += '\\';
+    joined += c;
+  }
+  for (const std::string& option : options.system) joined += "," + option;
+  std::string program = "lz4sfs";
+  std::array arguments = {program.data(), joined.data()};
+  fuse_args parsed = FUSE_ARGS_INIT(arguments.size(), arguments.data());
+  const Defer release([&] { fuse_opt_free_args(&parsed); });
+  Session session(
+      fuse_session_new(&parsed, &Filesystem::Operations(), sizeof(fuse_lowlevel_ops), &fs),
+      fuse_session_destroy);
+  if (session == nullptr) Fail(ErrorKind::kUsage, "libfuse refuses the mount options");
+  return session;
+}
+
+// Only root may, and only after the kernel's first request, which would lower it again.
+void RaiseReadahead(dev_t device) {
+  const Fd file(
+      open(fmt::format("/sys/class/bdi/{}:{}/read_ahead_kb", major(device), minor(device)).c_str(),
+           O_WRONLY | O_CLOEXEC));
+  if (!file || write(file.get(), kReadaheadKiB.data(), kReadaheadKiB.size()) < 0) {
+    Log(Severity::kInfo, "the kernel's readahead stays at its default: raising it takes root");
+  }
+}
+
+}  // namespace
+
+std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
+                               const TreeOptions& options) {
+  if (std::error_code ignored; !IsUrl(source) && std::filesystem::is_directory(source, ignored)) {
+    if (workspace.options.read.digest)
+      Fail(ErrorKind::kUsage, "--digest is for one file, not a folder");
+    return std::make_unique<FolderTree>(OpenPath(source, O_RDONLY | O_DIRECTORY), workspace,
+                                        options);
+  }
+  auto file = std::make_shared<OpenedFile>(workspace, source, options.whiteouts);
+  if (file->format() == Format::kPlain) FailUnknownFormat(file->source());
+  const bool layer = options.whiteouts == image::Whiteouts::kConvert;
+  if (file->IsStream() && !(options.archives && file->IsTree())) {
+    if (layer) Fail(ErrorKind::kUnsupported, "it is not a tar, so it cannot be a layer");
+    return std::make_unique<FileTree>(std::move(file));
+  }
+  if (layer && (file->Tree().header().flags & image::TreeHeader::kLayer) == 0) {
+    Fail(ErrorKind::kUnsupported,
+         "the image is not a layer: make one with 'lz4sfs pack --tar --layer'");
+  }
+  file->Tree();
+  file->Reader();
+  return std::make_unique<ImageTree>(std::move(file), options.overlay);
+}
+
+void Serve(const std::string& source, const std::string& mount_point, Workspace& workspace,
+           const MountOptions& options, const std::function<void()>& ready) {
+  const std::string path = CheckedMountPoint(mount_point);
+  const std::unique_ptr<Tree> tree = OpenTree(source, workspace, options.tree);
+  std::error_code ignored;
+  Filesystem fs(*tree, workspace,
+                IsUrl(source) ? ShownLocation(source)
+                              : std::filesystem::weakly_canonical(source, ignored).string());
+  if (fs.source.empty()) fs.source = source;
+  fs.uid = options.uid;
+  fs.gid = options.gid;
+  fuse_set_log_func(LogForLibfuse);
+  const Session session = NewSession(fs, options);
+  fs.session = session.get();
+  const int stop_fd = CatchStopSignals();
+  if (fuse_session_mount(session.get(), path.c_str()) != 0) {
+    Fail(ErrorKind::kIo,
+         "the system refused. A user needs the package fuse3 and write access to the mount "
+         "point; a container needs --cap-add SYS_ADMIN");
+  }
+  const Defer unmount([&] { fuse_session_unmount(session.get()); });
+  RequestLoop loop(
+      session.get(), workspace.options.threads,
+      {.idle = [&] { return fs.pusher.PushNext(); }, .may_stop = [&] { return fs.pusher.Stop(); }});
+  loop.Greet();
+  if (const std::optional<MountRecord> mount = FindMount(path)) {
+    tree->Mounted(mount->device);
+    RaiseReadahead(mount->device);
+  }
+  Log(Severity::kInfo, fmt::format("mounted '{}' on '{}'", fs.source, path));
+  ready();
+  loop.Run(stop_fd);
+}
+
+}  // namespace lz4sfs

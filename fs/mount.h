@@ -1,0 +1,32 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cache/workspace.h"
+#include "fs/source_folder.h"
+#include "fs/tree.h"
+
+namespace lz4sfs {
+
+struct MountOptions {
+  TreeOptions tree;
+  std::optional<uid_t> uid;
+  std::optional<gid_t> gid;
+  // For libfuse and the kernel, such as "allow_other" and "noexec".
+  std::vector<std::string> system;
+};
+
+// What a mount of a path or URL shows. Does all the work that could show it to be unusable.
+std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
+                               const TreeOptions& options);
+
+// Mounts `source`, calls `ready` once the mount answers, and serves it until it is unmounted or
+// SIGINT, SIGTERM or SIGHUP comes.
+void Serve(const std::string& source, const std::string& mount_point, Workspace& workspace,
+           const MountOptions& options, const std::function<void()>& ready);
+
+}  // namespace lz4sfs

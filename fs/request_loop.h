@@ -1,0 +1,66 @@
+#pragma once
+
+// Serves a FUSE session with as few threads as keep up.
+//
+// Waking a thread costs more than most requests do. So one worker takes request after request, and
+// spins briefly between them. A watchdog adds workers when requests queue up or when all workers
+// are stuck, so a slow request never holds up the others; a worker that is not needed parks.
+
+#include <atomic>
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "codec/io/file.h"
+
+struct fuse_session;
+struct fuse_buf;
+
+namespace lz4sfs {
+
+class RequestLoop {
+ public:
+  struct Hooks {
+    // Does a little work that can wait for a pause. False if there is none.
+    std::function<bool()> idle;
+    // Called again and again before the loop stops, until it returns true.
+    std::function<bool()> may_stop;
+  };
+
+  // More than `threads` workers run only while some are stuck.
+  RequestLoop(fuse_session* session, unsigned threads, Hooks hooks);
+
+  // Answers the kernel's first request.
+  void Greet();
+  // Returns after an unmount, or once `stop_fd` is readable. Work under way is cancelled.
+  void Run(int stop_fd);
+
+ private:
+  void Work();
+  bool Receive(fuse_buf& request, unsigned& spare_turns);
+  void Park();
+  void AddWorker();
+  void Watch(int stop_fd);
+
+  fuse_session* session_;
+  int device_;
+  unsigned threads_;
+  bool may_spin_;
+  Hooks hooks_;
+  Fd stop_event_;
+  Fd wake_event_;
+  std::atomic<bool> stopping_ = false;
+  std::atomic<bool> watchdog_asleep_ = false;
+  std::atomic<unsigned> listening_ = 0;
+  std::atomic<unsigned> active_ = 0;
+  std::atomic<uint64_t> finished_ = 0;
+
+  std::mutex mutex_;
+  std::condition_variable unparked_;
+  unsigned calls_ = 0;  // For parked workers.
+  std::vector<std::jthread> workers_;
+};
+
+}  // namespace lz4sfs

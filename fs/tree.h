@@ -1,0 +1,97 @@
+#pragma once
+
+#include <sys/stat.h>
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "cache/stream_reader.h"
+#include "codec/io/xattrs.h"
+
+namespace lz4sfs {
+
+using NodeId = uint64_t;
+inline constexpr NodeId kRootNode = 1;
+
+// Lifetimes say for how many seconds the kernel may keep an answer.
+inline constexpr double kForever = 1e9;
+
+struct Attributes {
+  struct stat status{};
+  double lifetime = kForever;
+};
+
+// What a name leads to. Node 0 says that it leads to nothing.
+struct Found {
+  NodeId node = 0;
+  Attributes attributes;
+  double lifetime = kForever;
+};
+
+// What a mount shows. Any number of threads may use one.
+class Tree {
+ public:
+  struct Traits {
+    // Nothing ever changes, and Open is never needed.
+    bool immutable = true;
+    bool has_xattrs = true;
+    bool has_acls = true;
+    bool has_holes = true;
+    uint64_t bytes = 0;
+    uint64_t files = 0;
+  };
+
+  // Keeps one version of a file, or one listing of a folder, for as long as it is open.
+  class Handle {
+   public:
+    virtual ~Handle() = default;
+    bool cacheable = true;
+  };
+
+  // Gets an entry and the position after it. Returns false if it has no room for the entry.
+  using Visit = std::function<bool(const std::string& name, const Found&, uint64_t next)>;
+
+  virtual ~Tree() = default;
+
+  virtual Traits traits() const = 0;
+  // Tells the tree the device number of its mount, before the first request.
+  virtual void Mounted(dev_t /*device*/) {}
+
+  // A node stays valid until each Lookup that found it, and each Visit that took it, is forgotten.
+  // Neither call ever scans a file for its size.
+  virtual Found Lookup(NodeId folder, std::string_view name) = 0;
+  // Starts at `position`, 0 for the first entry. Leaves out "." and "..".
+  virtual void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) = 0;
+  virtual void Forget(NodeId /*node*/, uint64_t /*count*/) {}
+
+  virtual Attributes GetAttributes(NodeId node) = 0;
+  // The inode numbers of "." and "..".
+  virtual std::pair<ino_t, ino_t> DotInodes(NodeId folder) = 0;
+  virtual std::string ReadLink(NodeId link) = 0;
+  virtual Xattrs GetXattrs(NodeId node) = 0;
+
+  virtual std::unique_ptr<Handle> Open(NodeId /*node*/) { return std::make_unique<Handle>(); }
+  // Adds all of `range` that lies within the file to `out`, or throws. `handle` may be null.
+  virtual void Read(NodeId file, Handle* handle, Range range, Gathered& out) = 0;
+  // The first offset from `offset` on that is in a hole, or that is not. Nothing if there is none.
+  virtual std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) = 0;
+
+  // The node's path within its image or archive, or nothing. It may be slow: it is for messages.
+  virtual std::string MemberPath(NodeId /*node*/) { return {}; }
+};
+
+inline std::optional<uint64_t> SeekWithoutHoles(uint64_t size, uint64_t offset, bool hole) {
+  if (offset >= size) return std::nullopt;
+  return hole ? size : offset;
+}
+
+// `data_size` leaves out the holes.
+inline void SetSize(struct stat& status, uint64_t size, uint64_t data_size) {
+  status.st_size = static_cast<off_t>(size);
+  status.st_blocks = static_cast<blkcnt_t>(DivideUp(data_size, 512));
+}
+
+}  // namespace lz4sfs
