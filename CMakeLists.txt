@@ -1,0 +1,72 @@
+cmake_minimum_required(VERSION 3.22)
+project(lz4sfs VERSION 1.0.0 LANGUAGES C CXX
+  DESCRIPTION "A FUSE filesystem that shows compressed files as plain files")
+
+option(LZ4SFS_TESTS "Build the tests" OFF)
+option(LZ4SFS_BENCH "Build the benchmark's programs" OFF)
+option(LZ4SFS_FUZZ "Build the fuzzers; needs Clang" OFF)
+option(LZ4SFS_WERROR "Treat warnings as errors" OFF)
+set(LZ4SFS_SANITIZE "" CACHE STRING "A value for -fsanitize=, such as address,undefined")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+find_program(CCACHE ccache)
+if(CCACHE)
+  set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
+endif()
+
+add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers
+  $<$<BOOL:${LZ4SFS_WERROR}>:-Werror>)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  add_compile_options(-Wno-restrict)  # GCC bug 105329: a false alarm for "text" + std::string.
+endif()
+add_compile_definitions(LZ4SFS_VERSION="${PROJECT_VERSION}")
+add_link_options(LINKER:--as-needed)
+if(LZ4SFS_SANITIZE)
+  add_compile_options(-fsanitize=${LZ4SFS_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${LZ4SFS_SANITIZE})
+endif()
+
+include(GNUInstallDirs)
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(fmt REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(simdjson REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(BZip2 REQUIRED)
+pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
+  liblz4 libzstd liblzma>=5.4 zlib libarchive libxxhash nettle)
+pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
+# Only its header: the library is loaded when the first URL is opened.
+pkg_check_modules(CURL REQUIRED libcurl)
+
+# A layer is a static library of all the sources in its folder.
+function(add_layer name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cc)
+  add_library(lz4sfs_${name} STATIC ${sources})
+  target_include_directories(lz4sfs_${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_link_libraries(lz4sfs_${name} PUBLIC ${ARGN})
+  if(LZ4SFS_FUZZ)
+    target_compile_options(lz4sfs_${name} PRIVATE -fsanitize=fuzzer-no-link)
+  endif()
+endfunction()
+
+add_layer(codec PkgConfig::CODECS BZip2::BZip2 simdjson::simdjson fmt::fmt Threads::Threads
+  ${CMAKE_DL_LIBS})
+target_include_directories(lz4sfs_codec SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
+add_layer(cache lz4sfs_codec)
+add_layer(fs lz4sfs_cache PkgConfig::FUSE spdlog::spdlog)
+target_compile_definitions(lz4sfs_fs PRIVATE FUSE_USE_VERSION=312)
+add_subdirectory(tools)

@@ -1,0 +1,18 @@
+# What the command and the library share. It needs neither FUSE nor a terminal.
+file(GLOB common_sources CONFIGURE_DEPENDS common/*.cc)
+add_library(lz4sfs_common STATIC ${common_sources})
+target_link_libraries(lz4sfs_common PUBLIC lz4sfs_cache)
+
+file(GLOB command_sources CONFIGURE_DEPENDS *.cc commands/*.cc)
+list(FILTER command_sources EXCLUDE REGEX "/main\\.cc$")
+add_library(lz4sfs_commands STATIC ${command_sources})
+target_link_libraries(lz4sfs_commands PUBLIC lz4sfs_common lz4sfs_fs PRIVATE CLI11::CLI11)
+
+add_executable(lz4sfs main.cc)
+target_link_libraries(lz4sfs PRIVATE lz4sfs_commands)
+
+add_library(lz4s SHARED library/lz4s.cc)
+target_link_libraries(lz4s PRIVATE lz4sfs_common)
+target_link_options(lz4s PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/library/exports.map)
+target_include_directories(lz4s INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+set_target_properties(lz4s PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1 PUBLIC_HEADER library/lz4s.h)

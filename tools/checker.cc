@@ -1,0 +1,136 @@
+#include "tools/checker.h"
+
+#include <map>
+
+#include "codec/archive/member_list.h"
+#include "codec/lz4s/token.h"
+#include "tools/decode_out.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+// Goes on past damage, to find all the content that is lost.
+class ContainerCheck {
+ public:
+  explicit ContainerCheck(const OpenedFile& file) : file_(file), content_(*file.Reader()) {}
+
+  void Run(unsigned threads, Findings& findings) {
+    const lz4s::v2::Container& container = *file_.container();
+    std::atomic<bool> tree_taken = false;
+    RunOnThreads(threads, [&] {
+      if (!tree_taken.exchange(true)) Passes([&] { container.CheckTree(); }, tree_fault_);
+      DecodeAll();
+    });
+    NullSink nowhere;
+    for (const lz4s::v2::SectionEntry& section : container.trailer().sections) {
+      Passes([&] { Copy(*container.Section(section.name), {0, section.size}, nowhere); }, fault_);
+    }
+    if (file_.IsImage()) Passes([&] { WalkTree(findings); }, fault_);
+    if (fault_) throw Error(*fault_);
+    if (tree_fault_) throw Error(*tree_fault_);
+  }
+
+ private:
+  bool Passes(const std::function<void()>& check, std::optional<Error>& first_fault) {
+    try {
+      check();
+      return true;
+    } catch (const Error& error) {
+      if (error.kind() != ErrorKind::kDamaged) throw;
+      const std::scoped_lock lock(mutex_);
+      if (!first_fault) first_fault = error;
+      return false;
+    }
+  }
+
+  Range NextWindow() {
+    const std::scoped_lock lock(mutex_);
+    try {
+      while (next_ < content_.size() && content_.stream().ZerosAt(next_) != 0)
+        next_ += content_.stream().ZerosAt(next_);
+    } catch (const Error& error) {
+      if (error.kind() != ErrorKind::kDamaged) throw;  // Decoding the window meets it again.
+    }
+    if (next_ == content_.size()) return {};
+    const uint64_t begin = std::exchange(next_, content_.stream().WindowAt(next_).end());
+    return {begin, next_ - begin};
+  }
+
+  void DecodeAll() {
+    Buffer buffer;
+    const auto decodes = [&](Range range) {
+      return Passes([&] { content_.ReadAt(range.offset, buffer.Scratch(range.size)); }, fault_);
+    };
+    for (Range window; (window = NextWindow()).size != 0;) {
+      if (decodes(window)) continue;
+      for (uint64_t at = window.offset; at < window.end(); at += lz4s::kCellSize) {
+        if (decodes({at, std::min(lz4s::kCellSize, window.end() - at)})) continue;
+        const std::scoped_lock lock(mutex_);
+        if (!file_.IsImage()) next_ = content_.size();  // There is nothing to list.
+        const auto before = lost_.find(at);
+        const uint64_t begin = before != lost_.end() ? lost_.extract(before).mapped() : at;
+        lost_[at + lz4s::kCellSize] = begin;
+      }
+    }
+  }
+
+  void WalkTree(Findings& findings) const {
+    const image::Image& tree = file_.Tree();
+    tree.GetXattrs(tree.GetInode(image::kRoot), image::OverlayNamespace::kTrusted);
+    tree.Walk(image::kRoot, [&](const std::string& path, image::InodeNumber /*number*/,
+                                const image::Inode& inode) {
+      tree.GetXattrs(inode, image::OverlayNamespace::kTrusted);
+      if (S_ISLNK(inode.mode)) tree.LinkTarget(inode);
+      if (!S_ISREG(inode.mode)) return;
+      for (const image::Extent& extent : tree.ExtentsIn(inode, {0, inode.size})) {
+        const Range data{extent.content_offset, extent.size};
+        if (!data.Within(content_.size()))
+          FailDamaged("damaged: the data of '{}' lies outside the content", path);
+        const auto lost = lost_.upper_bound(data.offset);
+        if (lost == lost_.end() || lost->second >= data.end()) continue;
+        findings.damaged_files.push_back(path);
+        return;
+      }
+    });
+  }
+
+  const OpenedFile& file_;
+  const StreamReader& content_;
+  std::mutex mutex_;
+  uint64_t next_ = 0;
+  std::map<uint64_t, uint64_t> lost_;  // From the end of each lost range to its start.
+  std::optional<Error> fault_;
+  std::optional<Error> tree_fault_;
+};
+
+}  // namespace
+
+void CheckFile(const OpenedFile& file, unsigned threads, Findings& findings) {
+  const Format format = file.format();
+  if (format == Format::kPlain) FailUnknownFormat(file.source());
+  if (file.container() != nullptr) {
+    ContainerCheck(file).Run(threads, findings);
+    return;
+  }
+  NullSink nowhere;
+  const std::unique_ptr<Decoder> decoder = file.StartDecoder();
+  if (file.IsStream() && file.IsTree()) {
+    archives::ArchiveReader reader(*decoder);
+    archives::ForEachMember(reader, [&](const image::Member& /*member*/) { reader.SkipData(); });
+  }
+  decoder->DrainTo(nowhere);
+  if (decoder->trailing_size() != 0) {
+    const std::string message =
+        fmt::format("{} unrelated bytes follow the compressed data", decoder->trailing_size());
+    if (format != Format::kLzip) FailDamaged("{}", message);
+    findings.notes.push_back(message + ", which lzip allows");
+  }
+  constexpr std::array kUnchecked = {Format::kLz4s1, Format::kMozillaLz4, Format::kHadoopLz4,
+                                     Format::kLzma,  Format::kCompress,   Format::kTar};
+  if (std::ranges::find(kUnchecked, format) != kUnchecked.end()) {
+    findings.notes.push_back(fmt::format(
+        "{} has no checksums for data, so only its structure is checked", FormatName(format)));
+  }
+}
+
+}  // namespace lz4sfs::tools

@@ -1,0 +1,126 @@
+#include "tools/cli.h"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include "codec/io/url.h"
+#include "codec/lz4s/decoder/decoder.h"
+#include "tools/command.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+// CLI11 reads "[a,b]" as a list, but a file may have such a name. No argument can hold this byte.
+constexpr char kShield = '\0';
+
+void AddOption(CLI::App& app, const Option& option) {
+  if (!option.operand() && option.value.empty()) {
+    app.add_flag_callback(
+           option.names, [option] { option.Set(""); }, option.help)
+        ->disable_flag_override();
+    return;
+  }
+  const CLI::callback_t set = [option](const CLI::results_t& values) {
+    for (const std::string& value : values)
+      option.Set(value.substr(value.starts_with(kShield) ? 1 : 0));
+    return true;
+  };
+  CLI::Option* added = app.add_option(option.names, set, option.help)->type_name(option.value);
+  const bool many = option.count == Option::kAny || option.count == Option::kOneOrMore;
+  if (many && option.operand()) added->expected(-1);
+  added->multi_option_policy(many ? CLI::MultiOptionPolicy::TakeAll
+                                  : CLI::MultiOptionPolicy::TakeLast);
+  added->required(option.count == Option::kRequired || option.count == Option::kOneOrMore);
+}
+
+// mount(8) calls its helper as: mount.TYPE SOURCE FOLDER [-sfnv] [-o OPTIONS] [-t TYPE].
+std::vector<std::string> FromMountHelper(const std::vector<std::string>& arguments) {
+  std::vector<std::string> translated = {"lz4sfs", "mount"};
+  for (size_t i = 1; i < arguments.size(); ++i) {
+    const std::string& word = arguments[i];
+    if (word == "-t") {
+      ++i;
+    } else if (word.size() > 1 && word[0] == '-' &&
+               word.find_first_not_of("sfnv", 1) == std::string::npos) {
+      if (word.find('f') != std::string::npos) return {};  // Only pretend.
+    } else {
+      translated.push_back(word);
+    }
+  }
+  return translated;
+}
+
+// A mistyped command line is quoted back, and may hold a URL.
+std::string WithoutSecrets(std::string message, const std::vector<std::string>& arguments) {
+  for (const std::string& argument : arguments) {
+    const size_t at = IsUrl(argument) ? message.find(argument) : std::string::npos;
+    if (at != std::string::npos) message.replace(at, argument.size(), ShownLocation(argument));
+  }
+  return message;
+}
+
+int Dispatch(const std::vector<std::string>& arguments) {
+  CLI::App app("Shows compressed files as plain files, and packs files for that.", "lz4sfs");
+  app.set_version_flag("--version", [] {
+    return fmt::format("lz4sfs {} (decoder kernel: {})", LZ4SFS_VERSION, lz4s::ActiveKernel().name);
+  });
+  app.get_formatter()->column_width(30);
+  app.require_subcommand(1);
+  const std::vector<CommandPtr> commands = AllCommands();
+  Command* chosen = nullptr;
+  for (const CommandPtr& command : commands) {
+    const Command::About about = command->about();
+    CLI::App& sub = *app.add_subcommand(about.name, about.summary);
+    if (arguments.size() < 2 || arguments[1] != about.name) continue;
+    chosen = command.get();
+    std::string footer = about.details + "\n\nExamples:";
+    for (const std::string& example : about.examples) footer += "\n  " + example;
+    sub.footer(footer);
+    for (const Option& option : command->options()) AddOption(sub, option);
+  }
+  app.footer(
+      "'lz4sfs COMMAND --help' tells more. Sizes take K, M or G; '-' is standard input or output.");
+  if (arguments.size() > 1 && chosen == nullptr && !arguments[1].starts_with('-')) {
+    if (arguments[1] != "help") {
+      Fail(ErrorKind::kUsage, "'{}' is not a command: see 'lz4sfs --help'",
+           ShownLocation(arguments[1]));
+    }
+    return Dispatch({"lz4sfs", arguments.size() > 2 ? arguments[2] : "-h", "--help"});
+  }
+  std::vector<std::string> reversed(arguments.rbegin(), arguments.rend() - 1);
+  for (std::string& word : reversed) word.insert(0, word.starts_with('[') ? 1 : 0, kShield);
+  try {
+    app.parse(reversed);
+  } catch (const CLI::Success& done) {
+    return app.exit(done);
+  } catch (const CLI::ParseError& error) {
+    Fail(ErrorKind::kUsage, "{}: see 'lz4sfs {}--help'", WithoutSecrets(error.what(), arguments),
+         chosen != nullptr ? chosen->about().name + " " : "");
+  }
+  if (chosen == nullptr)
+    Fail(ErrorKind::kUsage, "the command must come first: see 'lz4sfs --help'");
+  lz4s::ActiveKernel();  // A wrong LZ4SFS_KERNEL fails now, not in the middle of a mount.
+  return chosen->Run();
+}
+
+}  // namespace
+
+int RunProgram(std::vector<std::string> arguments) {
+  if (!arguments.empty() && FileNameOf(arguments[0]).starts_with("mount."))
+    arguments = FromMountHelper(arguments);
+  if (arguments.empty()) return 0;
+  try {
+    const int status = Dispatch(arguments);
+    FlushPrinted();
+    return status;
+  } catch (const Error& error) {
+    return ReportError(error);
+  } catch (const std::bad_alloc&) {
+    return ReportError(Error(ErrorKind::kIo, "out of memory"));
+  } catch (const std::exception& error) {
+    return ReportError(Error(ErrorKind::kIo, error.what()));
+  }
+}
+
+}  // namespace lz4sfs::tools

@@ -1,0 +1,63 @@
+#include "codec/io/output_file.h"
+#include "codec/io/text.h"
+#include "tools/command.h"
+#include "tools/decode_out.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+class Cat final : public Command {
+  About about() const override {
+    return {"cat",
+            "Print a decoded file, a part of it, or one member of an image or archive",
+            "A range that reaches past the end is cut there.",
+            {"lz4sfs cat big.json.lz4s --offset 1G --length 4K",
+             "lz4sfs cat source.tar.xz src/main.c"}};
+  }
+
+  Options options() override {
+    return WithLog(
+        Options{Text("SOURCE", "", "A file, a URL, or - for standard input", source_,
+                     Option::kRequired),
+                {"PATH", "", "A member", [this](const std::string& path) { member_ = path; }},
+                Size("--offset", "The first byte to print", range_.offset),
+                Size("--length", "How many bytes to print", range_.size)} +
+            ReadingOptions(reading_),
+        reading_);
+  }
+
+  void Write(const OpenedFile& file, Sink& out) const {
+    if (file.format() == Format::kPlain) FailUnknownFormat(file.source());
+    if (member_) {
+      if (!file.IsTree()) Fail(ErrorKind::kIo, "it is one file, and has no member '{}'", *member_);
+      const image::Inode inode = file.Tree().ResolveFile(*member_);
+      image::WriteFile(file.Tree(), inode, range_.Below(inode.size), out, [&](Range content) {
+        WriteRange(*file.Reader(), content, reading_.threads, out);
+      });
+    } else if (!file.IsStream()) {
+      Fail(ErrorKind::kUsage, "it holds many files: name one, as 'lz4sfs ls' shows it");
+    } else if (range_ == Range{0, UINT64_MAX}) {
+      WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, out));
+    } else {
+      WriteRange(*file.Reader(), range_.Below(file.Reader()->size()), reading_.threads, out);
+    }
+  }
+
+  int Run() override {
+    Workspace workspace(reading_);
+    OutputFile out("-", false);
+    Attempt("read", source_, [&] { Write(OpenedFile(workspace, source_), out); });
+    return 0;
+  }
+
+  std::string source_;
+  std::optional<std::string> member_;
+  Range range_{0, UINT64_MAX};
+  WorkspaceOptions reading_;
+};
+
+}  // namespace
+
+CommandPtr CatCommand() { return std::make_unique<Cat>(); }
+
+}  // namespace lz4sfs::tools

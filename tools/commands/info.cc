@@ -1,0 +1,127 @@
+#include <simdjson.h>
+
+#include "cache/opened_file.h"
+#include "codec/io/limits.h"
+#include "codec/io/text.h"
+#include "codec/io/url.h"
+#include "codec/lz4s/v2/stream.h"
+#include "tools/command.h"
+#include "tools/report.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+void DescribeSeeking(const OpenedFile& file, Report& report) {
+  const SpanStream* spans = file.IsFineGrained() ? nullptr : file.Spans();
+  if (spans == nullptr) {
+    report.Text("seeking", file.format() == Format::kTar ? "directly, by a saved list of members"
+                                                         : "directly, by its own index");
+    return;
+  }
+  const size_t count = spans->table().spans.size();
+  const std::string convert =
+      fmt::format("'lz4sfs pack {}' converts it to LZ4s, which seeks fastest",
+                  file.IsTree() ? "--tar" : "--recompress");
+  if (spans->shadowed_size() != 0) {
+    report.Text(
+        "seeking",
+        fmt::format("through a shadow in the cache folder, since it has only {} seek point{}",
+                    count, count == 1 ? "" : "s"));
+    report.Text("advice", "'lz4sfs index' builds the shadow ahead; " + convert);
+  } else if (count <= 1) {
+    report.Text("seeking", "it is small, and decoded whole");
+  } else {
+    report.Text("seeking", fmt::format("by {} seek points, {} apart on average, {}", count,
+                                       HumanSize(spans->size() / count),
+                                       spans->has_own_spans()
+                                           ? "which it lists itself"
+                                           : "found by one pass and saved in the cache folder"));
+    report.Text("advice",
+                (spans->has_own_spans() ? "" : "'lz4sfs index' makes that pass ahead; ") + convert);
+  }
+}
+
+void DescribeContainer(const lz4s::v2::Container& container, Report& report) {
+  report.Text("digest", FormatDigest(container.digest()));
+  std::vector<std::string> dictionaries;
+  for (const Digest& digest : lz4s::v2::ExternalDictionaries(container))
+    dictionaries.push_back(FormatDigest(digest));
+  if (!dictionaries.empty()) report.List("dictionaries", dictionaries);
+  if (container.Has(json::kMapSection)) {
+    uint64_t size = 0;
+    for (const auto name : {json::kMapSection, json::kCheckpointsSection, json::kFiltersSection})
+      size += container.Section(name)->size();
+    report.Size("json_map_size", size);
+  }
+  if (container.Has(image::kOciConfigSection)) {
+    const ByteVector text =
+        container.Section(image::kOciConfigSection)->Head(limits::kManifestSize);
+    simdjson::dom::parser parser;
+    simdjson::dom::element config;
+    if (parser.parse(text.data(), text.size()).get(config) != simdjson::SUCCESS) {
+      FailDamaged("damaged: its OCI configuration is not JSON");
+    }
+    report.Json("oci_config", simdjson::minify(config));
+  }
+}
+
+class Info final : public Command {
+  About about() const override {
+    return {"info",
+            "Describe a file: its format, sizes, digest, and how it seeks",
+            "A format that does not store its size is scanned once for it.",
+            {"lz4sfs info big.json.lz4s --json"}};
+  }
+
+  Options options() override {
+    return WithLog(Options{Text("SOURCE", "", "A file, a URL, or - for standard input", source_,
+                                Option::kRequired),
+                           Flag("--json", "Print a JSON object", json_)} +
+                       ReadingOptions(reading_),
+                   reading_);
+  }
+
+  Report Describe(const OpenedFile& file) const {
+    if (file.format() == Format::kPlain) FailUnknownFormat(file.source());
+    const auto& container = file.container();
+    // Which dictionary a file needs is what its owner may have come to ask.
+    const bool locked = container && reading_.read.dictionaries.empty() &&
+                        !lz4s::v2::ExternalDictionaries(*container).empty();
+    const bool tree = locked ? file.IsImage() : file.IsTree();
+    Report report;
+    report.Text("file", ShownLocation(source_));
+    report.Text("format", FormatName(file.format()));
+    const std::string_view kind = file.IsImage() ? "image" : "archive";
+    report.Text("kind", tree ? kind : "file");
+    uint64_t size = container ? container->trailer().content_size : file.Reader()->size();
+    if (file.IsImage()) size = file.Tree().header().file_bytes;
+    report.Size("size", size);
+    report.Size("stored_size", file.source().size());
+    report.Share("ratio", file.source().size(), size);
+    if (tree) report.Number("inodes", file.Tree().inode_count());
+    if (file.IsImage())
+      report.Bool("layer", (file.Tree().header().flags & image::TreeHeader::kLayer) != 0);
+    DescribeSeeking(file, report);
+    if (container) DescribeContainer(*container, report);
+    return report;
+  }
+
+  int Run() override {
+    Workspace workspace(reading_);
+    Attempt("describe", source_, [&] {
+      const Report report = Describe(OpenedFile(workspace, source_));
+      Print(json_ ? report.AsJson() + "\n" : report.AsText());
+    });
+    return 0;
+  }
+
+  std::string source_;
+  bool json_ = false;
+  WorkspaceOptions reading_;
+};
+
+}  // namespace
+
+CommandPtr InfoCommand() { return std::make_unique<Info>(); }
+
+}  // namespace lz4sfs::tools

@@ -1,0 +1,156 @@
+#include "fs/mount.h"
+
+#include <unistd.h>
+
+#include <array>
+
+#include "codec/io/url.h"
+#include "tools/command.h"
+#include "tools/daemon.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+constexpr auto kPassedOn = std::to_array<std::string_view>(
+    {"allow_other", "allow_root", "auto_unmount", "exec", "noexec", "suid", "nosuid", "dev",
+     "nodev", "context", "fscontext", "defcontext", "rootcontext"});
+// These are for mount(8) and systemd, or mean nothing on a read-only mount.
+constexpr auto kIgnored = std::to_array<std::string_view>({"",
+                                                           "defaults",
+                                                           "ro",
+                                                           "rw",
+                                                           "auto",
+                                                           "noauto",
+                                                           "user",
+                                                           "users",
+                                                           "nouser",
+                                                           "owner",
+                                                           "group",
+                                                           "nofail",
+                                                           "_netdev",
+                                                           "comment",
+                                                           "atime",
+                                                           "noatime",
+                                                           "diratime",
+                                                           "nodiratime",
+                                                           "relatime",
+                                                           "norelatime",
+                                                           "strictatime",
+                                                           "nostrictatime",
+                                                           "lazytime",
+                                                           "nolazytime",
+                                                           "sync",
+                                                           "async",
+                                                           "dirsync",
+                                                           "iversion",
+                                                           "noiversion",
+                                                           "mand",
+                                                           "nomand",
+                                                           "silent",
+                                                           "loud",
+                                                           "default_permissions",
+                                                           "nonempty"});
+
+// A comma that is in double quotes, or follows a backslash, separates nothing.
+std::vector<std::string> SplitSettings(std::string_view text) {
+  std::vector<std::string> settings(1);
+  bool quoted = false;
+  for (size_t at = 0; at < text.size(); ++at) {
+    if (text[at] == '\\' && at + 1 < text.size()) {
+      settings.back() += text[++at];
+    } else if (text[at] == '"') {
+      quoted = !quoted;
+    } else if (text[at] == ',' && !quoted) {
+      settings.emplace_back();
+    } else {
+      settings.back() += text[at];
+    }
+  }
+  return settings;
+}
+
+class Mount final : public Command {
+  About about() const override {
+    return {
+        "mount",
+        "Show a compressed file, an image, an archive or a folder of them as plain files",
+        "The command returns once the mount answers. In a folder, compressed files lose their "
+        "suffix,\n"
+        "images and archives become folders, and all else is unchanged.\n"
+        "Every long option has a spelling for -o and fstab: --cache-size 1G is -o cache_size=1G.\n"
+        "-o also takes allow_other, allow_root, auto_unmount, noexec, suid, dev and the usual "
+        "options of fstab.",
+        {"lz4sfs mount data/ mnt/", "lz4sfs mount root.lz4s mnt/ -o allow_other",
+         "lz4sfs mount https://example.org/data.lz4s mnt/"}};
+  }
+
+  Options options() override {
+    const auto id = [](auto& target) {
+      return [&target](const std::string& text) {
+        target = static_cast<uint32_t>(ParseInRange(text, 0, UINT32_MAX - 1));
+      };
+    };
+    return WithLog(
+        Options{
+            Text("SOURCE", "", "A file, a folder or a URL", source_, Option::kRequired),
+            Text("MOUNTPOINT", "", "A folder", mount_point_, Option::kRequired),
+            Flag("-f,--foreground",
+                 "Stay in the foreground, and log to the terminal instead of syslog", foreground_),
+            Texts("-o", "OPTIONS", "Options, separated by commas", settings_),
+            Flag("--layer", "Turn an archive's OCI whiteouts into those of overlayfs", layer_),
+            Flag("--userxattr", "Mark opaque folders as rootless overlayfs expects", user_xattr_),
+            Flag("--no-archives", "Show archives as files: src.tar.xz as src.tar", no_archives_),
+            {"--uid", "UID", "Show every file with this owner", id(mount_.uid)},
+            {"--gid", "GID", "Show every file with this group", id(mount_.gid)},
+        } + ReadingOptions(reading_),
+        reading_);
+  }
+
+  void Apply(const std::string& setting) {
+    const std::string name = setting.substr(0, setting.find('='));
+    if (std::ranges::find(kPassedOn, name) != kPassedOn.end()) {
+      if ((name == "suid" || name == "dev") && geteuid() != 0)
+        Fail(ErrorKind::kUsage, "only root may mount with '{}'", name);
+      mount_.system.push_back(
+          name == setting ? name : fmt::format("{}=\"{}\"", name, setting.substr(name.size() + 1)));
+    } else if (std::ranges::find(kIgnored, name) == kIgnored.end() && !name.starts_with("x-") &&
+               !name.starts_with("X-") && !ApplySetting(options(), setting)) {
+      Fail(ErrorKind::kUsage, "'{}' is not a mount option: see 'lz4sfs mount --help'", name);
+    }
+  }
+
+  int Run() override {
+    for (const std::string& list : settings_) {
+      for (const std::string& setting : SplitSettings(list)) Apply(setting);
+    }
+    if (layer_ && no_archives_)
+      Fail(ErrorKind::kUsage, "--layer and --no-archives exclude each other");
+    mount_.tree = {
+        !no_archives_, layer_ ? image::Whiteouts::kConvert : image::Whiteouts::kKeep,
+        user_xattr_ ? image::OverlayNamespace::kUser : image::OverlayNamespace::kTrusted};
+    Daemon daemon;
+    if (const std::optional<int> status = foreground_ ? std::nullopt : daemon.Fork())
+      return *status;
+    Workspace workspace(reading_);
+    InContext(fmt::format("cannot mount '{}' on '{}'", ShownLocation(source_),
+                          ShownLocation(mount_point_)),
+              [&] { Serve(source_, mount_point_, workspace, mount_, [&] { daemon.Ready(); }); });
+    return 0;
+  }
+
+  std::string source_;
+  std::string mount_point_;
+  std::vector<std::string> settings_;
+  bool foreground_ = false;
+  bool layer_ = false;
+  bool user_xattr_ = false;
+  bool no_archives_ = false;
+  MountOptions mount_;
+  WorkspaceOptions reading_;
+};
+
+}  // namespace
+
+CommandPtr MountCommand() { return std::make_unique<Mount>(); }
+
+}  // namespace lz4sfs::tools

@@ -1,0 +1,64 @@
+#include <unistd.h>
+
+#include "codec/io/text.h"
+#include "codec/io/url.h"
+#include "tools/command.h"
+#include "tools/common/pack_job.h"
+#include "tools/progress.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+class PackFiles final : public Command {
+  About about() const override {
+    return {"pack",
+            "Compress files, or make an image of a folder, an archive or a container",
+            "Each FILE becomes FILE.lz4s, with its mode and time, and is kept. A folder becomes "
+            "one image.\n"
+            "The output gets its name only when it is complete.",
+            {"lz4sfs pack big.json -o data/big.json.lz4s", "lz4sfs pack dataset/ --level best",
+             "lz4sfs pack --tar source.tar.xz -o source.lz4s",
+             "pg_dump db | lz4sfs pack - > db.sql.lz4s"}};
+  }
+
+  Options options() override {
+    return WithLog(
+        Options{Texts("INPUT", "", "A file, a folder, a URL, or - for standard input", inputs_,
+                      Option::kOneOrMore),
+                Text("-o,--output", "OUT", "The output, or - for standard output", output_),
+                Flag("-q,--quiet", "Show no progress", quiet_)} +
+            settings_.Describe(),
+        settings_.reading);
+  }
+
+  int Run() override {
+    settings_.Check();
+    if (!output_.empty() && inputs_.size() > 1) {
+      Fail(ErrorKind::kUsage,
+           "-o takes one input; to pack several files into one, pack their folder");
+    }
+    return AttemptEach("pack", inputs_, [this](const std::string& input) {
+      const std::string output = output_.empty() ? DefaultOutput(input, settings_) : output_;
+      PackProgress state;
+      {
+        const Progress bar(FileNameOf(input), quiet_,
+                           [&] { return Progress::State{state.read, state.total, state.written}; });
+        Pack(input, output, settings_, state);
+      }
+      if (quiet_ || isatty(STDERR_FILENO) == 0 || output == "-") return;
+      fmt::print(stderr, "{}: {} packed to {}\n", Printable(output), HumanSize(state.read),
+                 HumanSize(state.written));
+    });
+  }
+
+  std::vector<std::string> inputs_;
+  std::string output_;
+  bool quiet_ = false;
+  PackSettings settings_;
+};
+
+}  // namespace
+
+CommandPtr PackCommand() { return std::make_unique<PackFiles>(); }
+
+}  // namespace lz4sfs::tools

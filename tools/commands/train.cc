@@ -1,0 +1,90 @@
+#include <unistd.h>
+
+#include <filesystem>
+
+#include "cache/opened_file.h"
+#include "codec/io/output_file.h"
+#include "codec/lz4s/encoder/trainer.h"
+#include "codec/lz4s/token.h"
+#include "tools/command.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+constexpr size_t kSampleSize = 8 * kMiB;
+constexpr size_t kLeastFromEach = 16 * kKiB;
+
+class Train final : public Command {
+  About about() const override {
+    return {"train",
+            "Make a dictionary for many small files of one kind",
+            "Give the dictionary with --dict both to pack and to every command that reads those "
+            "files.\n"
+            "They cannot be read without it: keep it with them.",
+            {"lz4sfs train samples/ -o records.dict",
+             "lz4sfs pack --dict records.dict records/*.json"}};
+  }
+
+  Options options() override {
+    return WithLog(
+        Options{Texts("FILE", "", "Samples, or folders of them", inputs_, Option::kOneOrMore),
+                Text("-o,--output", "DICT", "The dictionary to write", output_, Option::kRequired),
+                Flag("--force", "Overwrite it", force_)} +
+            ReadingOptions(reading_),
+        reading_);
+  }
+
+  std::vector<std::string> Samples() const {
+    std::vector<std::string> paths;
+    for (const std::string& input : inputs_) {
+      if (std::error_code ignored; !std::filesystem::is_directory(input, ignored)) {
+        paths.push_back(input);
+        continue;
+      }
+      for (const auto& entry : std::filesystem::recursive_directory_iterator(input)) {
+        if (entry.is_regular_file()) paths.push_back(entry.path());
+      }
+    }
+    std::ranges::sort(paths);
+    return paths;
+  }
+
+  int Run() override {
+    OutputFile out(output_, force_);
+    if (isatty(out.fd()) != 0) Fail(ErrorKind::kUsage, "a dictionary is not written to a terminal");
+    Workspace workspace(reading_);
+    const std::vector<std::string> paths = Samples();
+    ByteVector sample;
+    for (size_t i = 0; i < paths.size(); ++i) {
+      // Files are passed over as long as the sample is ahead of its share, so all parts are seen.
+      const size_t share = kSampleSize * (i + 1) / paths.size();
+      if (sample.size() >= share) continue;
+      Attempt("read", paths[i], [&] {
+        const size_t start = sample.size();
+        sample.resize(start + std::max(share - start, kLeastFromEach));
+        sample.resize(start + OpenedFile(workspace, paths[i])
+                                  .StartDecoder()
+                                  ->ReadFully(MutableBytes(sample).subspan(start)));
+      });
+    }
+    const ByteVector dictionary =
+        lz4s::TrainDictionary(sample, lz4s::kMaxDictionarySize, Level::kBest);
+    if (dictionary.empty())
+      Fail(ErrorKind::kIo,
+           "cannot train a dictionary: nothing repeats in the samples; give more of them");
+    out.Write(dictionary);
+    out.Commit();
+    return 0;
+  }
+
+  std::vector<std::string> inputs_;
+  std::string output_;
+  bool force_ = false;
+  WorkspaceOptions reading_;
+};
+
+}  // namespace
+
+CommandPtr TrainCommand() { return std::make_unique<Train>(); }
+
+}  // namespace lz4sfs::tools

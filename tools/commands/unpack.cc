@@ -1,0 +1,163 @@
+#include <csignal>
+
+#include "codec/image/extract.h"
+#include "codec/io/output_file.h"
+#include "codec/io/url.h"
+#include "tools/command.h"
+#include "tools/decode_out.h"
+#include "tools/progress.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+std::atomic<int> caught_signal = 0;
+
+// While it lives, a first Ctrl-C lets the work clear up after itself.
+class GentleSignals {
+ public:
+  GentleSignals() {
+    struct sigaction action{};
+    action.sa_handler = [](int signal) { caught_signal = signal; };
+    action.sa_flags = SA_RESETHAND | SA_RESTART;
+    for (const int signal : {SIGINT, SIGTERM}) {
+      if (std::signal(signal, SIG_IGN) != SIG_IGN) sigaction(signal, &action, nullptr);
+    }
+  }
+  ~GentleSignals() {
+    if (caught_signal != 0) std::raise(caught_signal);
+  }
+  GentleSignals(const GentleSignals&) = delete;
+  GentleSignals& operator=(const GentleSignals&) = delete;
+};
+
+// Leaves holes for runs of zeros.
+class SparseSink final : public Sink {
+ public:
+  SparseSink(Sink& out, std::atomic<uint64_t>& done) : out_(out), done_(done) {}
+
+  void Write(Bytes bytes) override {
+    if (bytes.size() >= 64 * kKiB && AllZero(bytes)) {
+      WriteZeros(bytes.size());
+      return;
+    }
+    Flush();
+    out_.Write(bytes);
+    done_ += bytes.size();
+  }
+  void WriteZeros(uint64_t count) override {
+    zeros_ += count;
+    done_ += count;
+  }
+  void Flush() {
+    if (zeros_ != 0) out_.WriteZeros(std::exchange(zeros_, 0));
+  }
+
+ private:
+  Sink& out_;
+  std::atomic<uint64_t>& done_;
+  uint64_t zeros_ = 0;
+};
+
+class Unpack final : public Command {
+  About about() const override {
+    return {
+        "unpack",
+        "Restore a file, or the tree of an image or archive",
+        "The output is the source's name without its suffix. It appears only when it is complete.",
+        {"lz4sfs unpack big.json.lz4s", "lz4sfs unpack root.lz4s -o root/"}};
+  }
+
+  Options options() override {
+    return WithLog(
+        Options{
+            Text("SOURCE", "", "A file, a URL, or - for standard input", source_,
+                 Option::kRequired),
+            Text("-o,--output", "OUT", "The file or folder to write, or - for standard output",
+                 output_),
+            Flag("--force", "Overwrite it; in a folder, replace the entries that the tree has too",
+                 force_),
+            Flag("--keep-going", "Leave out damaged files and save the rest; the status is then 1",
+                 keep_going_),
+            Flag("--no-archives", "Restore a compressed tar as the tar file", no_archives_),
+            Flag("-q,--quiet", "Show no progress", quiet_)} +
+            ReadingOptions(reading_),
+        reading_);
+  }
+
+  std::string Output(const OpenedFile& file, bool tree) const {
+    if (!output_.empty()) return output_;
+    if (source_ == "-" && !tree) return "-";
+    const std::optional<DecodedName> name = DecodeName(file.name());
+    if (!name)
+      Fail(ErrorKind::kUsage, "its name has no known suffix to drop: name the output with -o OUT");
+    return (IsUrl(source_) ? "./" : source_.substr(0, source_.rfind('/') + 1)) +
+           (tree ? name->folder : name->file);
+  }
+
+  void RestoreFile(const OpenedFile& file) {
+    OutputFile out(Output(file, false), force_);
+    if (file.IsFineGrained()) total_ = file.Reader()->size();
+    SparseSink sparse(out, done_);
+    WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, sparse));
+    sparse.Flush();
+    const auto* local = dynamic_cast<const FileSource*>(&file.source());
+    if (local != nullptr && source_ != "-" && S_ISREG(local->status().st_mode))
+      out.Imitate(local->status());
+    out.Commit();
+  }
+
+  void RestoreTree(const OpenedFile& file) {
+    const std::string output = Output(file, true);
+    if (output == "-") Fail(ErrorKind::kUsage, "a tree cannot go to standard output");
+    image::ExtractOptions options{
+        .force = force_, .threads = reading_.threads, .on_warning = reading_.warn};
+    options.on_data = [this](uint64_t count) {
+      done_ += count;
+      if (caught_signal != 0) Fail(ErrorKind::kCancelled, "interrupted");
+    };
+    if (keep_going_) {
+      options.on_damage = [this](const std::string& path, const Error& error) {
+        Progress::Erase();
+        status_ =
+            ReportError(Error(error.kind(), fmt::format("left out '{}': {}", path, error.what())));
+      };
+    }
+    total_ = file.Tree().header().file_bytes;
+    const StreamReader& content = *file.Reader();
+    const GentleSignals signals;
+    image::Extract(file.Tree(), content, output, options);
+  }
+
+  int Run() override {
+    Workspace workspace(reading_);
+    Attempt("unpack", source_, [&] {
+      const OpenedFile file(workspace, source_);
+      if (file.format() == Format::kPlain) FailUnknownFormat(file.source());
+      const Progress bar(file.name(), quiet_, [this] { return Progress::State{done_, total_}; });
+      const bool as_file = no_archives_ || output_ == "-" || (output_.empty() && source_ == "-");
+      if (file.IsStream() && (as_file || !file.IsTree())) {
+        RestoreFile(file);
+      } else {
+        RestoreTree(file);
+      }
+    });
+    return status_;
+  }
+
+  std::string source_;
+  std::string output_;
+  bool force_ = false;
+  bool keep_going_ = false;
+  bool no_archives_ = false;
+  bool quiet_ = false;
+  WorkspaceOptions reading_;
+  std::atomic<uint64_t> done_ = 0;
+  std::atomic<uint64_t> total_ = 0;
+  int status_ = 0;
+};
+
+}  // namespace
+
+CommandPtr UnpackCommand() { return std::make_unique<Unpack>(); }
+
+}  // namespace lz4sfs::tools

@@ -1,0 +1,112 @@
+#include "tools/common/options.h"
+
+#include "codec/io/limits.h"
+#include "codec/io/text.h"
+
+namespace lz4sfs::tools {
+
+std::string Option::LongName() const {
+  const size_t dashes = names.find("--");
+  return dashes == std::string::npos ? "" : names.substr(dashes + 2);
+}
+
+void Option::Set(const std::string& text) const {
+  InContext(LongName().empty() ? names : "--" + LongName(), [&] {
+    const std::vector<std::string_view> choices = Split(value, '|');
+    if (choices.size() > 1 && std::ranges::find(choices, text) == choices.end()) {
+      Fail(ErrorKind::kUsage, "'{}' is not one of {}", text, value);
+    }
+    set(text);
+  });
+}
+
+Options operator+(Options first, const Options& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
+Option Flag(std::string names, std::string help, bool& target) {
+  return {std::move(names), "", std::move(help),
+          [&target](const std::string& /*none*/) { target = true; }};
+}
+
+Option Text(std::string names, std::string value, std::string help, std::string& target,
+            Option::Count count) {
+  return {std::move(names), std::move(value), std::move(help),
+          [&target](const std::string& text) { target = text; }, count};
+}
+
+Option Texts(std::string names, std::string value, std::string help,
+             std::vector<std::string>& target, Option::Count count) {
+  return {std::move(names), std::move(value), std::move(help),
+          [&target](const std::string& text) { target.push_back(text); }, count};
+}
+
+Option Size(std::string names, std::string help, uint64_t& target) {
+  return {std::move(names), "SIZE", std::move(help),
+          [&target](const std::string& text) { target = ParseSize(text); }};
+}
+
+Option Threads(unsigned& target) {
+  return {"--threads", "N", "Threads to work with (default, or 0: one for each core)",
+          [&target](const std::string& text) {
+            target = static_cast<unsigned>(ParseInRange(text, 0, 256));
+            if (target == 0) target = AvailableCores();
+          }};
+}
+
+Options ReadingOptions(WorkspaceOptions& target) {
+  return {
+      {"--dict", "FILE", "A dictionary that the data was packed with; repeatable",
+       [&](const std::string& path) {
+         target.read.dictionaries.push_back(
+             std::make_shared<Dictionary>(ReadSmallFile(path, limits::kDictionaryFileSize)));
+       },
+       Option::kAny},
+      {"--digest", "sha256:HEX", "Check every byte against this digest, which 'info' prints",
+       [&](const std::string& text) { target.read.digest = ParseDigest(text); }},
+      Threads(target.threads),
+      Size("--cache-size", "Memory for decoded data (default 256M)", target.cache_size),
+      Text("--cache-dir", "DIR",
+           "Where indexes, shadows and downloads are kept (default ~/.cache/lz4sfs)",
+           target.cache_folder),
+      Size("--cache-dir-size", "Its limit (default 10G); 0 keeps nothing",
+           target.cache_folder_size),
+      {"--header-file", "FILE", "HTTP headers to send, one 'Name: value' a line",
+       [&](const std::string& path) { target.http.headers = ReadHeaderFile(path); }},
+      {"--ca-file", "FILE", "Certificates to trust for HTTPS",
+       [&](const std::string& path) { target.http.ca_file = AbsolutePath(path); }},
+      {"--timeout", "SECONDS", "When a server that sends nothing is tried again (default 15)",
+       [&](const std::string& text) {
+         target.http.timeout = std::chrono::seconds(ParseInRange(text, 1, 3600));
+       }},
+      {"--retries", "N", "How often a failed request is repeated (default 4)",
+       [&](const std::string& text) {
+         target.http.attempts = 1 + static_cast<int>(ParseInRange(text, 0, 16));
+       }},
+  };
+}
+
+uint64_t ParseInRange(std::string_view text, uint64_t least, uint64_t most) {
+  uint64_t number = 0;
+  if (!ParseNumber(text, number) || number < least || number > most) {
+    Fail(ErrorKind::kUsage, "'{}' is not a number from {} to {}", text, least, most);
+  }
+  return number;
+}
+
+bool ApplySetting(const Options& options, std::string_view setting) {
+  const size_t equals = setting.find('=');
+  std::string name(setting.substr(0, equals));
+  std::ranges::replace(name, '_', '-');
+  const auto option = std::ranges::find(options, name, &Option::LongName);
+  if (name.empty() || option == options.end()) return false;
+  if (option->value.empty() != (equals == std::string_view::npos)) {
+    Fail(ErrorKind::kUsage, "the option '{}' {}", setting.substr(0, equals),
+         option->value.empty() ? "takes no value" : "needs a value");
+  }
+  option->Set(std::string(option->value.empty() ? "" : setting.substr(equals + 1)));
+  return true;
+}
+
+}  // namespace lz4sfs::tools

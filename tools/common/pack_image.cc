@@ -1,0 +1,101 @@
+#include "tools/common/pack_image.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <cstdlib>
+#include <filesystem>
+
+#include "cache/opened_file.h"
+#include "codec/archive/pack_archive.h"
+#include "codec/archive/pack_oci.h"
+#include "codec/image/member_source.h"
+#include "codec/image/pack_folder.h"
+#include "codec/io/url.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+void AddArchive(const OpenedFile& file, image::ImagePacker& packer) {
+  if (file.IsImage()) Fail(ErrorKind::kUnsupported, "it is an image already");
+  if (!file.IsTree()) Fail(ErrorKind::kDamaged, "it is not a tar, zip or 7z archive");
+  if (!file.IsStream()) {
+    archives::ArchiveReader reader(file.source(), file.ArchiveKind());
+    archives::PackMembers(reader, packer);
+    return;
+  }
+  const std::unique_ptr<Decoder> decoder = file.StartDecoder();
+  archives::ArchiveReader reader(*decoder);
+  archives::PackMembers(reader, packer);
+  NullSink nowhere;
+  decoder->DrainTo(nowhere);  // A stream's checksum comes after the tar's end.
+}
+
+// A tag may hold colons too, so the path is the shortest part that exists.
+std::pair<std::string, std::string> SplitTag(const std::string& input) {
+  if (access(input.c_str(), F_OK) == 0 || IsUrl(input)) return {input, ""};
+  for (size_t colon = input.find(':'); colon != std::string::npos;
+       colon = input.find(':', colon + 1)) {
+    const std::string path = input.substr(0, colon);
+    if (path == "-" || access(path.c_str(), F_OK) == 0) return {path, input.substr(colon + 1)};
+  }
+  return {input, ""};
+}
+
+// Returns the image's configuration.
+std::string AddOci(const std::string& input, Workspace& workspace, image::ImagePacker& packer) {
+  const auto [path, tag] = SplitTag(input);
+  std::optional<OpenedFile> archive;
+  Fd folder;
+  if (std::error_code ignored; std::filesystem::is_directory(path, ignored)) {
+    folder = OpenPath(path, O_PATH | O_DIRECTORY);
+  } else if (!archive.emplace(workspace, path).IsTree()) {
+    Fail(ErrorKind::kDamaged, "it is neither an OCI layout nor a file from 'docker save'");
+  }
+  const archives::LayoutFiles files = [&](const std::string& name) -> SourcePtr {
+    try {
+      if (archive)
+        return std::make_shared<image::MemberSource>(archive->Tree(), archive->Reader(), name);
+      return std::make_shared<FileSource>(OpenAt(folder.get(), name, O_RDONLY | O_NONBLOCK));
+    } catch (const Error& error) {
+      if (error.system_error() != ENOENT) throw;
+      return nullptr;
+    }
+  };
+  const archives::OciImage oci = archives::FindOciImage(files, tag);
+  archives::PackLayers(files, oci, packer);
+  return oci.config;
+}
+
+}  // namespace
+
+void PackImage(const std::string& input, const PackSettings& settings, const PackOptions& pack,
+               const std::vector<struct stat>& left_out, Sink& out, PackProgress& progress) {
+  if (settings.format != Format::kLz4s2)
+    Fail(ErrorKind::kUsage, "only the lz4s format can hold an image");
+  if (settings.json_map || settings.remove || !pack.filter.empty()) {
+    Fail(ErrorKind::kUsage, "--json-map, --rm and --filter are for single files");
+  }
+  image::ImageOptions options = settings.image;
+  if (settings.layer) options.whiteouts = image::Whiteouts::kConvert;
+  if (settings.oci) options.whiteouts = image::Whiteouts::kApply;
+  options.on_data = [&](uint64_t count) { progress.read += count; };
+  if (const char* epoch = std::getenv("SOURCE_DATE_EPOCH"); epoch != nullptr && *epoch != '\0') {
+    options.latest_time =
+        InContext("SOURCE_DATE_EPOCH", [&] { return ParseInRange(epoch, 0, INT64_MAX); });
+  }
+  image::ImagePacker packer(out, pack, options);
+  Workspace workspace(settings.reading);
+  std::string config;
+  if (settings.oci) {
+    config = AddOci(input, workspace, packer);
+  } else if (settings.tar) {
+    // A layer's kind of whiteouts also says that a tar of only zeros is expected.
+    AddArchive(OpenedFile(workspace, input, image::Whiteouts::kConvert), packer);
+  } else {
+    image::PackFolder(input, left_out, packer);
+  }
+  packer.Finish(config);
+}
+
+}  // namespace lz4sfs::tools

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+
+#include "codec/io/output_file.h"
+#include "tools/common/pack_job.h"
+
+namespace lz4sfs::tools {
+
+// Packs a folder, an archive or an OCI image. `left_out` are files not to be packed.
+void PackImage(const std::string& input, const PackSettings& settings, const PackOptions& pack,
+               const std::vector<struct stat>& left_out, Sink& out, PackProgress& progress);
+
+}  // namespace lz4sfs::tools

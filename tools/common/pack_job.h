@@ -1,0 +1,51 @@
+#pragma once
+
+// Packing one input to one output, for the command and for the C library.
+
+#include <atomic>
+#include <string>
+
+#include "codec/formats.h"
+#include "codec/image/image_packer.h"
+#include "codec/json/map_builder.h"
+#include "tools/common/options.h"
+
+namespace lz4sfs::tools {
+
+struct PackSettings {
+  // The options that set the fields below.
+  Options Describe();
+  // Throws kUsage if some of them contradict one another.
+  void Check() const;
+
+  Format format = Format::kLz4s2;
+  PackOptions pack;
+  image::ImageOptions image;
+  WorkspaceOptions reading;
+  json::MapOptions map;
+  bool json_map = false;
+  bool tar = false;
+  bool oci = false;
+  bool layer = false;
+  bool recompress = false;
+  bool raw = false;
+  bool force = false;
+  bool remove = false;
+};
+
+// What a job has done so far, for another thread to show.
+struct PackProgress {
+  std::atomic<uint64_t> total = 0;  // 0 if it is unknown.
+  std::atomic<uint64_t> read = 0;
+  std::atomic<uint64_t> written = 0;
+};
+
+std::string DefaultOutput(const std::string& input, const PackSettings& settings);
+
+void Pack(const std::string& input, const std::string& output, const PackSettings& settings,
+          PackProgress& progress);
+
+// --lines and --json-map-size.
+Options MapOptions(json::MapOptions& target);
+
+}  // namespace lz4sfs::tools

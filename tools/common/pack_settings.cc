@@ -1,0 +1,114 @@
+// The half of pack_job.h that reads options.
+
+#include <charconv>
+#include <filesystem>
+
+#include "codec/io/text.h"
+#include "codec/io/url.h"
+#include "tools/common/pack_job.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+struct Written {
+  std::string_view name;
+  Format format;
+  std::string_view suffix;
+};
+constexpr std::array<Written, 4> kWritten = {{{"lz4s", Format::kLz4s2, ".lz4s"},
+                                              {"lz4s1", Format::kLz4s1, ".lz4s"},
+                                              {"lz4", Format::kLz4, ".lz4"},
+                                              {"xz", Format::kXz, ".xz"}}};
+
+image::Owner ParseOwner(std::string_view text) {
+  const std::vector<std::string_view> ids = Split(text, ':');
+  if (ids.size() != 2) Fail(ErrorKind::kUsage, "'{}' is not two numbers such as 0:0", text);
+  return {static_cast<uint32_t>(ParseInRange(ids[0], 0, UINT32_MAX - 1)),
+          static_cast<uint32_t>(ParseInRange(ids[1], 0, UINT32_MAX - 1))};
+}
+
+void ParseMapSize(const std::string& text, json::MapOptions& target) {
+  if (!text.ends_with('%')) {
+    target.most_size = ParseSize(text);
+    if (target.most_size < 64)
+      Fail(ErrorKind::kUsage, "{0} bytes hold no map; for a share, write {0}%", text);
+    return;
+  }
+  double percent = 0;
+  const char* end = &text.back();
+  if (std::from_chars(text.data(), end, percent).ptr != end || !(percent > 0 && percent <= 100)) {
+    Fail(ErrorKind::kUsage, "'{}' is not a share above 0% and up to 100%", text);
+  }
+  target.share = percent / 100;
+}
+
+}  // namespace
+
+Options MapOptions(json::MapOptions& target) {
+  return {{"--json-map-size", "LIMIT",
+           "The most that the JSON map may take: a share such as 0.5%, or a size (default 1%)",
+           [&](const std::string& text) { ParseMapSize(text, target); }},
+          Flag("--lines", "The document is JSON Lines, even if it has one record or none",
+               target.lines)};
+}
+
+Options PackSettings::Describe() {
+  return Options{
+             {"--format", "lz4s|lz4s1|lz4|xz",
+              "The format to write (default lz4s, which is version 2)",
+              [this](const std::string& name) {
+                format = std::ranges::find(kWritten, name, &Written::name)->format;
+              }},
+             {"--level", "fast|default|best", "Time against size",
+              [this](const std::string& name) {
+                pack.level = name == "fast" ? Level::kFast : Level::kDefault;
+                if (name == "best") pack.level = Level::kBest;
+              }},
+             Flag("--force", "Overwrite the output", force),
+             Flag("--rm", "Remove the input file once the output is verified and synced", remove),
+             Flag("--recompress", "Convert a compressed file: pack what it decodes to", recompress),
+             Flag("--raw", "Pack a compressed file's bytes as they are", raw),
+             Text("--filter", "NAME", "For xz: x86, arm64 or delta:N", pack.filter),
+             Flag("--tar", "Make an image of a tar, zip or 7z archive, compressed or not", tar),
+             Flag("--layer", "With --tar: turn OCI whiteouts into those of overlayfs", layer),
+             Flag("--oci",
+                  "Make one image of all layers of LAYOUT[:TAG] or of a 'docker save' file", oci),
+             Texts("--exclude", "GLOB", "Leave matching paths out of an image; repeatable",
+                   image.excludes),
+             {"--owner", "UID:GID", "Give every file of an image this owner",
+              [this](const std::string& text) { image.owner = ParseOwner(text); }},
+             Flag("--json-map", "Store a map of the JSON document, for 'lz4sfs json'", json_map),
+         } +
+         MapOptions(map) + ReadingOptions(reading);
+}
+
+void PackSettings::Check() const {
+  const auto refuse = [](bool wrong, std::string_view why) {
+    if (wrong) Fail(ErrorKind::kUsage, "{}", why);
+  };
+  refuse(tar && oci, "--tar and --oci exclude each other");
+  refuse(raw && recompress, "--raw and --recompress exclude each other");
+  refuse(layer && !tar, "--layer needs --tar");
+  refuse(json_map && format != Format::kLz4s2, "only the lz4s format can hold a JSON map");
+  refuse(!json_map &&
+             (map.lines || map.most_size != UINT64_MAX || map.share != json::MapOptions().share),
+         "--lines and --json-map-size need --json-map");
+  refuse(reading.read.dictionaries.size() > 1, "pack takes one --dict");
+}
+
+std::string DefaultOutput(const std::string& input, const PackSettings& settings) {
+  if (settings.tar || settings.oci) Fail(ErrorKind::kUsage, "--tar and --oci need -o OUT");
+  if (input == "-") return input;
+  std::string base =
+      IsUrl(input) ? FileNameOf(input) : input.substr(0, input.find_last_not_of('/') + 1);
+  const std::string name = FileNameOf(base);
+  if (std::error_code ignored; name == "." || name == "..")
+    base = std::filesystem::canonical(base, ignored);
+  if (base.empty() || base == "/") Fail(ErrorKind::kUsage, "name the output with -o OUT");
+  if (const auto decoded = DecodeName(name); decoded && settings.recompress) {
+    base.replace(base.size() - name.size(), name.size(), decoded->file);
+  }
+  return base + std::string(std::ranges::find(kWritten, settings.format, &Written::format)->suffix);
+}
+
+}  // namespace lz4sfs::tools

@@ -1,0 +1,73 @@
+#include "tools/daemon.h"
+
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+#include <cstdlib>
+
+#include "fs/log.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+// The protocol of sd_notify(3): one datagram to the socket that the environment names.
+void NotifySystemd() {
+  const char* variable = std::getenv("NOTIFY_SOCKET");
+  const std::string_view path = variable != nullptr ? variable : "";
+  sockaddr_un address{.sun_family = AF_UNIX};
+  if (path.empty() || path.size() >= sizeof address.sun_path) return;
+  std::ranges::copy(path, address.sun_path);
+  if (path[0] == '@') address.sun_path[0] = '\0';
+  const Fd channel(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  const std::string message = fmt::format("READY=1\nMAINPID={}\n", getpid());
+  sendto(channel.get(), message.data(), message.size(), MSG_NOSIGNAL,
+         reinterpret_cast<const sockaddr*>(&address),
+         static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + path.size()));
+}
+
+}  // namespace
+
+std::optional<int> Daemon::Fork() {
+  // A descriptor that the daemon took the place of would later be replaced with /dev/null.
+  for (int fd = 0; fd >= 0 && fd <= STDERR_FILENO;) {
+    fd = open("/dev/null", O_RDWR);
+    if (fd > STDERR_FILENO) close(fd);
+  }
+  std::array<int, 2> ends{};
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) FailErrno();
+  const Fd from_child(ends[0]);
+  parent_ = Fd(ends[1]);
+  const pid_t child = fork();
+  if (child < 0) FailErrno("cannot start the daemon");
+  if (child == 0) {
+    prctl(PR_SET_PDEATHSIG, SIGTERM);  // A command that is killed leaves no mount to appear later.
+    return std::nullopt;
+  }
+  parent_ = {};
+  if (uint8_t ready = 0; ReadFully(from_child.get(), {&ready, 1}) == 1) return 0;
+  int status = 0;
+  waitpid(child, &status, 0);
+  if (!WIFEXITED(status))
+    Fail(ErrorKind::kIo, "the daemon was ended by signal {}", WTERMSIG(status));
+  return std::max(WEXITSTATUS(status), 1);
+}
+
+void Daemon::Ready() {
+  NotifySystemd();
+  if (!parent_) return;
+  prctl(PR_SET_PDEATHSIG, 0);
+  setsid();
+  LogToSyslog();
+  const Fd null = OpenPath("/dev/null", O_RDWR);
+  for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(null.get(), fd);
+  if (chdir("/") != 0) FailErrno();
+  WriteFully(std::exchange(parent_, {}).get(), AsBytes("!"));
+}
+
+}  // namespace lz4sfs::tools

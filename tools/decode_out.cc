@@ -1,0 +1,121 @@
+#include "tools/decode_out.h"
+
+#include "codec/io/cancel.h"
+#include "fs/log.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+// Any thread decodes the next piece. Whoever completes the oldest one writes all that are ready, so
+// no thread waits for its turn.
+class OrderedCopy {
+ public:
+  OrderedCopy(const StreamReader& reader, Range range, unsigned threads, Sink& out)
+      : reader_(reader),
+        next_(range.offset),
+        end_(range.end()),
+        most_pieces_(2 * size_t{threads}),
+        out_(out) {}
+
+  void Work() {
+    std::unique_lock lock(mutex_);
+    while (next_ != end_) {
+      if (pieces_.size() == most_pieces_) {
+        WaitOrCancel(written_, lock);
+        continue;
+      }
+      ThrowIfCancelled();
+      const uint64_t zeros = reader_.stream().ZerosAt(next_);
+      const uint64_t end =
+          std::min(end_, zeros != 0 ? next_ + zeros : reader_.stream().WindowAt(next_).end());
+      Piece& piece = pieces_.emplace_back(Piece{{next_, end - next_}, zeros != 0});
+      next_ = end;
+      // The buffer used last is the likeliest to be in this core's cache.
+      if (!spare_.empty()) {
+        piece.buffer = std::move(spare_.back());
+        spare_.pop_back();
+      }
+      lock.unlock();
+      try {
+        if (!piece.zeros)
+          reader_.ReadAt(piece.range.offset, piece.buffer.Scratch(piece.range.size));
+      } catch (const Error& error) {
+        piece.failure = error;  // What comes before it is still written.
+      }
+      lock.lock();
+      piece.ready = true;
+      if (!writing_) WriteReady(lock);
+    }
+  }
+
+ private:
+  struct Piece {
+    Range range;
+    bool zeros;
+    bool ready = false;
+    Buffer buffer;
+    std::optional<Error> failure;
+  };
+
+  void WriteReady(std::unique_lock<std::mutex>& lock) {
+    writing_ = true;  // After an error it stays set, and nothing more is written.
+    while (!pieces_.empty() && pieces_.front().ready) {
+      Piece& piece = pieces_.front();
+      if (piece.failure) throw Error(*piece.failure);
+      lock.unlock();
+      if (piece.zeros) {
+        out_.WriteZeros(piece.range.size);
+      } else {
+        out_.Write(piece.buffer.span().first(piece.range.size));
+      }
+      lock.lock();
+      spare_.push_back(std::move(piece.buffer));
+      pieces_.pop_front();
+      written_.notify_one();
+    }
+    writing_ = false;
+    if (next_ == end_) written_.notify_all();
+  }
+
+  const StreamReader& reader_;
+  uint64_t next_;
+  uint64_t end_;
+  size_t most_pieces_;
+  Sink& out_;
+  std::mutex mutex_;
+  std::condition_variable written_;
+  std::deque<Piece> pieces_;
+  std::vector<Buffer> spare_;
+  bool writing_ = false;
+};
+
+}  // namespace
+
+void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink& out) {
+  if (!range.Within(reader.size())) FailDamaged("damaged: a file's data lies outside the content");
+  if (!reader.stream().fine_grained()) {
+    Copy(reader, range, out);
+    return;
+  }
+  threads = static_cast<unsigned>(std::min<uint64_t>(threads, 1 + (range.size / kMiB)));
+  OrderedCopy copy(reader, range, threads, out);
+  RunOnThreads(threads, [&] { copy.Work(); });
+}
+
+uint64_t WriteStream(const OpenedFile& file, unsigned threads, Sink& out) {
+  if (file.IsFineGrained()) {
+    WriteRange(*file.Reader(), {0, file.Reader()->size()}, threads, out);
+    return 0;
+  }
+  const std::unique_ptr<Decoder> decoder = file.StartDecoder();
+  decoder->DrainTo(out);
+  return decoder->trailing_size();
+}
+
+void WarnOfTrailingBytes(const OpenedFile& file, uint64_t count) {
+  if (count == 0) return;
+  Log(Severity::kWarning,
+      fmt::format("'{}': ignored {} bytes after the compressed data", file.name(), count));
+}
+
+}  // namespace lz4sfs::tools

@@ -1,0 +1,87 @@
+#include "tools/progress.h"
+
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cstdio>
+#include <cstdlib>
+
+#include "codec/io/text.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+constexpr size_t kBarWidth = 16;
+
+std::atomic<bool> drawn = false;
+
+std::string_view Variable(const char* name) {
+  const char* value = std::getenv(name);
+  return value != nullptr ? value : "";
+}
+
+}  // namespace
+
+Progress::Progress(const std::string& label, bool quiet, std::function<State()> state) {
+  if (quiet || isatty(STDERR_FILENO) == 0 || Variable("TERM") == "dumb") return;
+  thread_ = std::jthread(
+      [label = Printable(label), state = std::move(state)](const std::stop_token& stop) {
+        const auto start = std::chrono::steady_clock::now();
+        std::mutex mutex;
+        std::unique_lock lock(mutex);
+        std::condition_variable_any never;
+        while (!never.wait_for(lock, stop, std::chrono::milliseconds(200),
+                               [&] { return stop.stop_requested(); })) {
+          winsize window{};
+          ioctl(STDERR_FILENO, TIOCGWINSZ, &window);
+          const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
+          const std::string line =
+              Line(label, state(), time.count(), window.ws_col != 0 ? window.ws_col - 1 : 79,
+                   Variable("NO_COLOR").empty());
+          std::fputs(("\r" + line + "\033[K").c_str(), stderr);
+          drawn = true;
+        }
+      });
+}
+
+Progress Progress::OfReading(const OpenedFile& file, unsigned passes, bool quiet) {
+  const Counter& counter = file.source().remote() ? counters.fetched_bytes : counters.stored_bytes;
+  return {file.name(), quiet,
+          [&counter, start = counter.value(), size = file.source().size(), passes] {
+            return State{std::min(size, (counter.value() - start) / passes), size};
+          }};
+}
+
+Progress::~Progress() {
+  thread_ = {};
+  Erase();
+}
+
+void Progress::Erase() {
+  if (drawn.exchange(false)) std::fputs("\r\033[K", stderr);
+}
+
+std::string Progress::Line(const std::string& label, State state, double seconds, size_t width,
+                           bool colour) {
+  const auto done = static_cast<double>(state.done);
+  std::string text = fmt::format(" {}, {}/s", HumanSize(state.done),
+                                 HumanSize(static_cast<uint64_t>(done / seconds)));
+  if (state.written != 0 && state.done != 0)
+    text += fmt::format(", to {:.1f}%", 100 * static_cast<double>(state.written) / done);
+  std::string bar;
+  if (state.total != 0 && state.done != 0) {
+    const double share = std::min(1.0, done / static_cast<double>(state.total));
+    const auto left = static_cast<uint64_t>(seconds * (1 - share) / share);
+    text += fmt::format(", {}:{:02} left", left / 60, left % 60);
+    bar = fmt::format(" [{:<{}}]", std::string(static_cast<size_t>(share * kBarWidth), '#'),
+                      kBarWidth);
+  }
+  if (bar.size() + text.size() > width) return text.substr(0, width);
+  size_t kept = std::min(label.size(), width - bar.size() - text.size());
+  while (kept != 0 && kept < label.size() && (label[kept] & 0xC0) == 0x80) --kept;
+  return label.substr(0, kept) + (colour && !bar.empty() ? "\033[32m" + bar + "\033[0m" : bar) +
+         text;
+}
+
+}  // namespace lz4sfs::tools
