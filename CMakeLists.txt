@@ -21,11 +21,6 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
-find_program(CCACHE ccache)
-if(CCACHE)
-  set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
-endif()
-
 add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers
   $<$<BOOL:${LZ4SFS_WERROR}>:-Werror>)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
@@ -36,6 +31,10 @@ add_link_options(LINKER:--as-needed)
 if(LZ4SFS_SANITIZE)
   add_compile_options(-fsanitize=${LZ4SFS_SANITIZE} -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${LZ4SFS_SANITIZE})
+endif()
+
+if(LZ4SFS_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
 include(GNUInstallDirs)
@@ -52,15 +51,18 @@ pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 # Only its header: the library is loaded when the first URL is opened.
 pkg_check_modules(CURL REQUIRED libcurl)
 
+# Parsing these takes most of the time of a small source file.
+set(COMMON_HEADERS <algorithm> <array> <atomic> <chrono> <condition_variable> <deque> <functional>
+  <list> <map> <memory> <mutex> <optional> <span> <string> <thread> <unordered_map> <vector>
+  <fmt/core.h>)
+
 # A layer is a static library of all the sources in its folder.
 function(add_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cc)
   add_library(lz4sfs_${name} STATIC ${sources})
   target_include_directories(lz4sfs_${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(lz4sfs_${name} PUBLIC ${ARGN})
-  if(LZ4SFS_FUZZ)
-    target_compile_options(lz4sfs_${name} PRIVATE -fsanitize=fuzzer-no-link)
-  endif()
+  target_precompile_headers(lz4sfs_${name} PRIVATE ${COMMON_HEADERS})
 endfunction()
 
 add_layer(codec PkgConfig::CODECS BZip2::BZip2 simdjson::simdjson fmt::fmt Threads::Threads

@@ -66,14 +66,7 @@ struct ArchiveReader::Callbacks {
     *bytes = self.buffer_.data();
     try {
       ThrowIfCancelled();
-      if (self.decoder_ != nullptr) {
-        return static_cast<la_ssize_t>(self.decoder_->ReadFully(self.buffer_.span()));
-      }
-      self.piece_size_ = std::clamp(self.piece_size_ * 2, kSmallestPiece, self.buffer_.size());
-      const size_t count = std::min(self.piece_size_, self.source_->size() - self.source_position_);
-      self.source_->ReadAt(self.source_position_, self.buffer_.span().first(count));
-      self.source_position_ += count;
-      return static_cast<la_ssize_t>(count);
+      return static_cast<la_ssize_t>(self.FillBuffer());
     } catch (...) {
       self.input_failure_ = std::current_exception();
       return ARCHIVE_FATAL;
@@ -144,6 +137,24 @@ void ArchiveReader::Open() {
   }
 }
 
+size_t ArchiveReader::FillBuffer() {
+  if (decoder_ != nullptr) {
+    buffered_ = {buffered_.end(), decoder_->ReadFully(buffer_.span())};
+  } else {
+    piece_size_ = std::clamp(piece_size_ * 2, kSmallestPiece, buffer_.size());
+    buffered_ = Range{source_position_, piece_size_}.Below(source_->size());
+    source_->ReadAt(source_position_, buffer_.span().first(buffered_.size));
+    source_position_ = buffered_.end();
+  }
+  LookForEndMark();
+  return buffered_.size;
+}
+
+void ArchiveReader::LookForEndMark() {
+  const Range block{header_position_ - buffered_.offset, kTarBlockSize};
+  if (block.Within(buffered_.size)) at_end_mark_ = AllZero(buffer_.span().subspan(block.offset, block.size));
+}
+
 void ArchiveReader::Check(int status) {
   if (input_failure_) std::rethrow_exception(input_failure_);
   if (status == ARCHIVE_OK || status == ARCHIVE_EOF) return;
@@ -162,13 +173,13 @@ void ArchiveReader::Check(int status) {
 std::optional<image::Member> ArchiveReader::Next() {
   const NameLocale locale(kind_);
   if (kind_ == Kind::kTar && count_ != 0) SkipData();
-  const uint64_t start = position();
+  header_position_ = position();
+  at_end_mark_ = false;
+  LookForEndMark();
   archive_entry* entry = nullptr;
   const int status = archive_read_next_header(archive_.get(), &entry);
-  // Some writers leave rubbish after the two blocks of zeros that end a tar.
-  if (kind_ == Kind::kTar && status == ARCHIVE_RETRY && position() - start > 2 * kTarBlockSize) {
-    return std::nullopt;
-  }
+  // Some writers leave rubbish after the zeros that end a tar. `tar` stops there too.
+  if (kind_ == Kind::kTar && status == ARCHIVE_RETRY && at_end_mark_) return std::nullopt;
   // A warning is about a name that does not convert, or an attribute that libarchive ignores.
   Check(status == ARCHIVE_WARN ? ARCHIVE_OK : status);
   if (status == ARCHIVE_EOF) return std::nullopt;

@@ -50,6 +50,8 @@ class ArchiveReader {
   struct Callbacks;
 
   void Open();
+  size_t FillBuffer();
+  void LookForEndMark();
   void Check(int status);
 
   Kind kind_;
@@ -58,6 +60,9 @@ class ArchiveReader {
   uint64_t source_position_ = 0;
   size_t piece_size_ = 0;
   Buffer buffer_{256 * kKiB};
+  Range buffered_;
+  uint64_t header_position_ = 0;
+  bool at_end_mark_ = false;  // The block at `header_position_` is zeros.
   std::exception_ptr input_failure_;
   std::unique_ptr<archive, int (*)(archive*)> archive_;
   uint64_t count_ = 0;

@@ -1,0 +1,102 @@
+"""Sizes, and the speed of packing and of decoding without a mount."""
+
+import json
+import os
+from statistics import geometric_mean
+
+from harness import FIVE, MIB, Bench, agree, measure, run
+from results import Section
+
+SQUASH = "-noappend -quiet -no-progress -comp lz4"
+IMAGES = {
+    "lz4s": ("lz4sfs", "lz4sfs pack -q {source} -o {out}"),
+    "fast.lz4s": ("lz4sfs fast", "lz4sfs pack -q --level fast {source} -o {out}"),
+    "best.lz4s": ("lz4sfs best", "lz4sfs pack -q --level best {source} -o {out}"),
+    "sq": ("mksquashfs lz4", f"mksquashfs {{source}} {{out}} {SQUASH}"),
+    "hc.sq": ("mksquashfs lz4 -Xhc", f"mksquashfs {{source}} {{out}} {SQUASH} -Xhc"),
+    "16k.sq": ("mksquashfs lz4 -Xhc -b 16K", f"mksquashfs {{source}} {{out}} {SQUASH} -Xhc -b 16K"),
+    "erofs": ("mkfs.erofs lz4hc", "mkfs.erofs --quiet -zlz4hc {out} {source}"),
+}
+
+
+def image(bench: Bench, name: str, suffix: str) -> str:
+    """`big` is a folder that holds big.json."""
+    source = bench.make(name, "mkdir {out} && ln big.json {out}") if name == "big" else name
+    return bench.make(f"{name}.{suffix}", IMAGES[suffix][1].replace("{source}", source))
+
+
+def files(bench: Bench, section: Section) -> None:
+    ways = {"default": "", "fast": "--level fast", "best": "--level best", "version 1": "--format lz4s1"}
+    for name in FIVE:
+        workload = f"size of {name}"
+        section.note(workload, "lz4 -1", int(run(f"lz4 -1 -c five/{name} | wc -c")) / MIB, "MiB")
+        for way, flags in ways.items():
+            run(f"lz4sfs pack -q --force {flags} five/{name} -o made/scratch")
+            run(f"lz4sfs cat made/scratch | cmp - five/{name}")
+            section.note(workload, way, os.path.getsize("made/scratch") / MIB, "MiB")
+            if way == "default":
+                run(f"mv made/scratch made/{name}.lz4s && ln -f five/{name} made/{name}")
+    for way, goal in [("default", 1.05), ("best", 0.9), ("fast", 1.6), ("version 1", 1.55)]:
+        mean = geometric_mean(section.ratio(f"size of {name}", way, "lz4 -1") for name in FIVE)
+        section.at_most(f"size of the five files, {way}, against `lz4 -1`", mean, goal)
+
+    workload = "pack the five files, one core"
+    for _ in range(bench.runs):
+        for subject, command in [("lz4sfs fast", "lz4sfs pack --level fast -o -"), ("lz4 -1", "lz4 -1 -c")]:
+            loop = f"for f in five/*; do taskset -c 0 {command} $f >/dev/null; done"
+            measure(section.get(workload, subject), loop)
+    section.at_least("packing speed, fast, one core, against `lz4 -1`",
+                     section.ratio(workload, "lz4 -1", "lz4sfs fast"), 0.3)
+
+
+def decoding(bench: Bench, section: Section) -> None:
+    for name in FIVE:
+        bench.make(name, f"ln five/{name} {{out}}")
+        bench.make(f"{name}.lz4s", f"lz4sfs pack -q five/{name} -o {{out}}")
+    report = run(f"codec_bench --benchmark_format=json --benchmark_min_time=0.2 "
+                 f"--benchmark_repetitions={bench.runs} " + " ".join(f"made/{name}" for name in FIVE))
+    for row in json.loads(report)["benchmarks"]:
+        if row["run_type"] == "iteration":
+            name, subject = row["name"].split("/")
+            section.note(f"decode {name}", subject, row["bytes_per_second"] / 1e9, "GB/s")
+    mean = geometric_mean(section.ratio(f"decode {name}", "lz4sfs", "LZ4_decompress_safe") for name in FIVE)
+    section.at_least("decoding the five files, one core, against `LZ4_decompress_safe`", mean, 1.5)
+    slowest = min(section.get(f"decode {name}", "lz4sfs").median for name in FIVE)
+    section.at_least("decoding the slowest of them", slowest, 1, "GB/s")
+
+    packed = bench.make("big.json.lz4s", "lz4sfs pack -q big.json -o {out}")
+    lz4 = bench.make("big.json.lz4", "lz4 -1 -c big.json >{out}")
+    run(f"lz4sfs cat {packed} | cmp - big.json")
+    commands = {
+        "cat": {"two cores": f"taskset -c 0,1 lz4sfs cat {packed} >/dev/null",
+                "one core": f"taskset -c 0 lz4sfs cat {packed} >/dev/null",
+                "lz4 -dc": f"lz4 -dc {lz4} >/dev/null"},
+        "unpack": {"two cores": f"taskset -c 0,1 lz4sfs unpack {packed} -o made/scratch",
+                   "one core": f"taskset -c 0 lz4sfs unpack {packed} -o made/scratch",
+                   "lz4 -dc": f"lz4 -dc {lz4} >made/scratch && sync made/scratch"},
+    }
+    for verb, subjects in commands.items():
+        workload = f"lz4sfs {verb} of big.json"
+        for _ in range(bench.runs):
+            for subject, command in subjects.items():
+                run("rm -f made/scratch")
+                measure(section.get(workload, subject), command)
+        for other, goal in [("one core", 1.7), ("lz4 -dc", 4)]:
+            section.at_least(f"`lz4sfs {verb}` on two cores, against {other}",
+                             section.ratio(workload, other, "two cores"), goal)
+
+
+def images(bench: Bench, section: Section) -> None:
+    for name in ["tree", "root"]:
+        run(f"tar -c {name} | wc -c")
+        for suffix in ["lz4s", "hc.sq", "fast.lz4s", "sq", "best.lz4s", "erofs"]:
+            subject, command = IMAGES[suffix]
+            path = f"made/{name}.{suffix}"
+            run(f"rm -f {path}")
+            measure(section.get(f"pack {name}", subject), command.format(source=name, out=path))
+            section.note(f"size of {name}", subject, os.path.getsize(path) / MIB, "MiB")
+        agree("verify", run(f"lz4sfs verify -q made/{name}.best.lz4s"), "")
+        for ours, peer in [("lz4sfs", "mkfs.erofs lz4hc"), ("lz4sfs best", "mksquashfs lz4")]:
+            section.at_most(f"size of {name}, {ours}, against {peer}", section.ratio(f"size of {name}", ours, peer), 1)
+        section.at_least(f"packing speed of {name}, against mksquashfs lz4 -Xhc",
+                         section.ratio(f"pack {name}", "mksquashfs lz4 -Xhc", "lz4sfs"), 1.5)

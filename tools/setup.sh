@@ -1,0 +1,34 @@
+# shellcheck shell=bash
+# What the scripts share: installing Debian packages, and building.
+
+# shellcheck disable=SC2034 # For the scripts that read this file.
+BUILD_PACKAGES=(g++ cmake ninja-build pkgconf fuse3 libfuse3-dev libspdlog-dev libcli11-dev
+  libsimdjson-dev libxxhash-dev libarchive-dev libzstd-dev liblz4-dev liblzma-dev zlib1g-dev
+  libbz2-dev nettle-dev libcurl4-openssl-dev ca-certificates)
+
+die() {
+  echo "$0: $*" >&2
+  exit 1
+}
+
+# Installs those that are missing, through sudo if need be.
+install_packages() {
+  command -v apt-get >/dev/null || die "this needs Debian or Ubuntu; elsewhere see docs/install.md"
+  local package missing=() sudo=()
+  for package in "$@"; do
+    dpkg-query -W -f '${Status}\n' "$package" 2>/dev/null | grep -q ' installed$' || missing+=("$package")
+  done
+  [ ${#missing[@]} = 0 ] && return
+  [ "$(id -u)" = 0 ] || sudo=(sudo)
+  echo "installing ${missing[*]}"
+  "${sudo[@]}" apt-get update -qq
+  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}"
+}
+
+# build FOLDER [CMAKE_OPTION...]
+build() {
+  local generator=(-G Ninja)
+  [ -f "$1/CMakeCache.txt" ] && generator=()
+  cmake -S . -B "$@" "${generator[@]}" --log-level=WARNING
+  cmake --build "$1" -j "$(nproc)"
+}
