@@ -24,7 +24,8 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers
   $<$<BOOL:${LZ4SFS_WERROR}>:-Werror>)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
-  add_compile_options(-Wno-restrict)  # GCC bug 105329: a false alarm for "text" + std::string.
+  # GCC bug 105329: false alarms for "text" + std::string.
+  add_compile_options(-Wno-restrict)
 endif()
 add_compile_definitions(LZ4SFS_VERSION="${PROJECT_VERSION}")
 add_link_options(LINKER:--as-needed)
@@ -72,3 +73,8 @@ add_layer(cache lz4sfs_codec)
 add_layer(fs lz4sfs_cache PkgConfig::FUSE spdlog::spdlog)
 target_compile_definitions(lz4sfs_fs PRIVATE FUSE_USE_VERSION=312)
 add_subdirectory(tools)
+add_subdirectory(packaging)
+if(LZ4SFS_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -15,8 +15,6 @@
 namespace lz4sfs {
 namespace {
 
-// These are pushed while the reader waits, to get a lead on it; the rest, while it goes on.
-constexpr int kPushesBeforeReply = 4;
 constexpr blksize_t kPreferredReadSize = 128 * kKiB;
 
 Filesystem& FilesystemOf(fuse_req_t request) {
@@ -57,11 +55,11 @@ int Report(Filesystem& fs, NodeId node, const Error& error) {
     try {
       member = fs.tree.MemberPath(node);
     } catch (const Error&) {
-      member = "?";
+      member.clear();  // The tables are what is damaged.
     }
     Log(Severity::kError,
-        fmt::format("cannot read {}{}{}", member.empty() ? "" : "'" + member + "' in ",
-                    fs.traits.immutable ? "'" + fs.source + "': " : "", error.what()));
+        fmt::format("cannot read {}{}{}", member.empty() ? "" : fmt::format("'{}' in ", member),
+                    fs.traits.immutable ? fmt::format("'{}': ", fs.source) : "", error.what()));
   }
   return error.kind() == ErrorKind::kStale ? ESTALE : EIO;
 }
@@ -103,6 +101,8 @@ void Init(void* data, fuse_conn_info* connection) {
   // a lookup for each file. Without splice, a request is one read call.
   connection->want &=
       ~(FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_SPLICE_READ);
+  // A reader with O_DIRECT could not be interrupted while its requests are asynchronous.
+  connection->want &= ~FUSE_CAP_ASYNC_DIO;
   connection->want |=
       connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_EXPLICIT_INVAL_DATA);
   // It costs a request for each file that is not the caller's own.
@@ -163,9 +163,7 @@ void Release(fuse_req_t request, fuse_ino_t /*node*/, fuse_file_info* info) {
 
 void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_file_info* info) {
   Answer(request, file, [&](Filesystem& fs) {
-    if (offset == 0) fs.pusher.NoteRead(file);
-    for (int i = 0; offset == 0 && i < kPushesBeforeReply && fs.pusher.PushNext(); ++i) {
-    }
+    if (offset == 0) fs.pusher.Tell([&](PushPlanner& planner) { planner.NoteRead(file); });
     thread_local Gathered bytes;
     thread_local std::vector<iovec> vector;
     bytes.Reset(size);
@@ -211,6 +209,7 @@ void List(fuse_req_t request, fuse_ino_t folder, size_t size, off_t offset, fuse
     constexpr uint64_t kDots = 2;
     Buffer buffer(size);
     size_t filled = 0;
+    std::vector<PushPlanner::File> files;
     const auto add = [&](const std::string& name, const fuse_entry_param& entry, uint64_t next) {
       char* at = reinterpret_cast<char*>(buffer.data()) + filled;
       const size_t room = size - filled;
@@ -237,14 +236,17 @@ void List(fuse_req_t request, fuse_ino_t folder, size_t size, off_t offset, fuse
                      if (!kPlus) {
                        fs.tree.Forget(found.node, 1);
                      } else if (S_ISREG(status.st_mode) && status.st_size != 0) {
-                       fs.pusher.NoteListed(folder, found.node,
-                                            static_cast<uint64_t>(status.st_size));
+                       files.push_back({found.node, static_cast<uint64_t>(status.st_size)});
                      }
                      return true;
                    });
     } catch (const Error&) {
       if (filled == 0) throw;  // Otherwise the next request meets the error.
     }
+    fs.pusher.Tell([&](PushPlanner& planner) {
+      for (const PushPlanner::File& file : files) planner.NoteListed(folder, file);
+      if (filled == 0) planner.NoteListingEnded(folder);
+    });
     fuse_reply_buf(request, AsText(buffer.span()).data(), filled);
   });
 }
@@ -324,7 +326,7 @@ Filesystem::Filesystem(Tree& shown, Workspace& shared, std::string source_name)
       workspace(shared),
       source(std::move(source_name)),
       traits(shown.traits()),
-      pusher([this](NodeId file, uint64_t size) { return Push(*this, file, size); }) {}
+      pusher([this](PushPlanner::File file) { return Push(*this, file.node, file.size); }) {}
 
 const fuse_lowlevel_ops& Filesystem::Operations() {
   static const fuse_lowlevel_ops kOperations = {

@@ -53,7 +53,7 @@ void LogForLibfuse(fuse_log_level level, const char* format, va_list arguments) 
 std::string CheckedMountPoint(const std::string& given) {
   const std::string path = ResolveMountPoint(given);
   struct stat status{};
-  if (FindMount(path) && IsDead(path)) {
+  if (const auto mount = FindMount(path); mount && mount->type == kMountType && IsDead(path)) {
     Fail(ErrorKind::kIo, "the daemon of an earlier mount there has died: run 'lz4sfs unmount {}'",
          given);
   }
@@ -82,7 +82,7 @@ Session NewSession(Filesystem& fs, const MountOptions& options) {
     if (c == ',' || c == '\\') joined += '\\';
     joined += c;
   }
-  for (const std::string& option : options.system) joined += "," + option;
+  for (const std::string& option : options.system) (joined += ',') += option;
   std::string program = "lz4sfs";
   std::array arguments = {program.data(), joined.data()};
   fuse_args parsed = FUSE_ARGS_INIT(arguments.size(), arguments.data());
@@ -151,9 +151,8 @@ void Serve(const std::string& source, const std::string& mount_point, Workspace&
          "point; a container needs --cap-add SYS_ADMIN");
   }
   const Defer unmount([&] { fuse_session_unmount(session.get()); });
-  RequestLoop loop(
-      session.get(), workspace.options.threads,
-      {.idle = [&] { return fs.pusher.PushNext(); }, .may_stop = [&] { return fs.pusher.Stop(); }});
+  const Defer end_pushes([&] { fs.pusher.Finish(); });
+  RequestLoop loop(session.get(), workspace.options.threads, [&] { return fs.pusher.Stop(); });
   loop.Greet();
   if (const std::optional<MountRecord> mount = FindMount(path)) {
     tree->Mounted(mount->device);

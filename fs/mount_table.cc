@@ -67,32 +67,44 @@ std::optional<MountRecord> FindMount(const std::string& path) {
 }
 
 bool IsDead(const std::string& path) {
-  struct statfs status{};
-  return statfs(path.c_str(), &status) != 0 && (errno == ENOTCONN || errno == ECONNABORTED);
+  // A daemon that is killed in the middle of a push can linger in the kernel, and then a question
+  // gets no answer at all. So it is asked by a process that can be given up.
+  constexpr unsigned kPatienceSeconds = 5;
+  const pid_t child = fork();
+  if (child == 0) {
+    alarm(kPatienceSeconds);
+    struct statfs status{};
+    _exit(statfs(path.c_str(), &status) != 0 && (errno == ENOTCONN || errno == ECONNABORTED) ? 1
+                                                                                             : 0);
+  }
+  int status = 0;
+  return child > 0 && waitpid(child, &status, 0) == child && status != 0;
 }
 
 void Unmount(const std::string& mount_point, bool lazy) {
   const std::string path = ResolveMountPoint(mount_point);
   const std::optional<MountRecord> mount = FindMount(path);
-  if (!mount || mount->type != "fuse.lz4sfs") Fail(ErrorKind::kIo, "it is not an lz4sfs mount");
-  if (umount2(path.c_str(), UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0)) == 0) return;
-  const int code = errno;
-  // Nobody has any use of a dead mount, whoever still stands in it.
-  if (!lazy && IsDead(path)) {
-    Unmount(path, true);
-  } else if (code == EPERM) {
-    RunFusermount(path, lazy);
-  } else if (code == EBUSY) {
-    Fail(ErrorKind::kIo, "it is in use: close its files and leave its folders, or add --lazy");
-  } else {
-    errno = code;
-    FailErrno();
+  if (!mount || mount->type != kMountType) Fail(ErrorKind::kIo, "it is not an lz4sfs mount");
+  const bool dead = IsDead(path);
+  if (dead) {
+    // Root's MNT_FORCE does the same: it fails all requests that are waiting.
+    const Fd abort(
+        open(fmt::format("/sys/fs/fuse/connections/{}/abort", minor(mount->device)).c_str(),
+             O_WRONLY | O_CLOEXEC));
+    if (abort) WriteFully(abort.get(), AsBytes("1"));
   }
+  // Nobody has any use of a dead mount, whoever still stands in it.
+  const int flags = UMOUNT_NOFOLLOW | (lazy || dead ? MNT_DETACH : 0) | (dead ? MNT_FORCE : 0);
+  if (umount2(path.c_str(), flags) == 0) return;
+  if (errno == EBUSY)
+    Fail(ErrorKind::kIo, "it is in use: close its files and leave its folders, or add --lazy");
+  if (errno != EPERM) FailErrno();
+  RunFusermount(path, lazy || dead);
 }
 
 MountStats ReadStats(const std::string& mount_point) {
   const std::optional<MountRecord> mount = FindMount(ResolveMountPoint(mount_point));
-  if (!mount || mount->type != "fuse.lz4sfs") Fail(ErrorKind::kIo, "it is not an lz4sfs mount");
+  if (!mount || mount->type != kMountType) Fail(ErrorKind::kIo, "it is not an lz4sfs mount");
   MountStats stats{};
   if (ioctl(OpenPath(mount_point, O_RDONLY | O_DIRECTORY).get(), kStatsIoctl, &stats) != 0)
     FailErrno();

@@ -11,6 +11,8 @@
 
 namespace lz4sfs {
 
+inline constexpr std::string_view kMountType = "fuse.lz4sfs";
+
 struct MountRecord {
   dev_t device;
   std::string type;
@@ -22,7 +24,7 @@ std::string ResolveMountPoint(const std::string& path);
 // The topmost mount at a resolved path.
 std::optional<MountRecord> FindMount(const std::string& path);
 
-// True if the mount's daemon is gone.
+// True if the mount's daemon is gone, or does not answer within seconds.
 bool IsDead(const std::string& path);
 
 // With `lazy`, a mount that is in use leaves the tree now, and ends with its last user.

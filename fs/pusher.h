@@ -3,61 +3,56 @@
 // A round trip through FUSE costs more than decoding a small file. So once somebody is seen to read
 // file after file of a folder, the files ahead are pushed into the kernel's page cache.
 //
-// A push waits for the lock of a page that is being read. It cannot deadlock as long as another
-// thread is free to answer that read, which RequestLoop sees to.
+// A push waits for the lock of a page that is being read. That cannot deadlock, because pushes have
+// a thread of their own, which never holds a request, and which stops before the workers do.
 
 #include <atomic>
-#include <chrono>
-#include <deque>
+#include <condition_variable>
 #include <functional>
 #include <mutex>
-#include <unordered_map>
+#include <thread>
 
 #include "codec/io/counters.h"
-#include "fs/tree.h"
+#include "fs/push_planner.h"
 
 namespace lz4sfs {
 
 class Pusher {
  public:
-  // Stores a whole file. False if the kernel refused it.
-  using Push = std::function<bool(NodeId file, uint64_t size)>;
+  // Stores a whole file. False if that failed.
+  using Push = std::function<bool(PushPlanner::File)>;
 
   explicit Pusher(Push push) : push_(std::move(push)) {}
+  ~Pusher() { Finish(); }
 
-  void NoteListed(NodeId folder, NodeId file, uint64_t size);
-  // Plans pushes, if this read of a file's start looks like part of a walk.
-  void NoteRead(NodeId file);
-  // Makes one planned push. False if there is none.
-  bool PushNext();
+  // Lets `note` tell the planner what has happened, and starts on what it plans.
+  template <typename Note>
+  void Tell(Note note) {
+    const std::scoped_lock lock(mutex_);
+    note(planner_);
+    if (planner_.has_plans() && !stopped_) Wake();
+  }
 
   // No push starts after this call. True once none is under way.
   bool Stop();
+  // Stops, and waits for that.
+  void Finish();
 
   uint64_t pushed_files() const { return pushed_.value(); }
 
  private:
-  using Clock = std::chrono::steady_clock;
-  struct Listed {
-    NodeId folder;
-    NodeId file;
-    uint64_t size;
-    Clock::time_point served_at;
-  };
-
-  Listed* Sibling(const Listed& of, uint64_t position);
+  void Wake();
+  void Work();
 
   Push push_;
   std::mutex mutex_;
-  std::deque<Listed> listed_;  // In the order of the latest listings.
-  uint64_t first_position_ = 0;
-  std::unordered_map<NodeId, uint64_t> positions_;
-  std::deque<uint64_t> planned_;
-  std::atomic<bool> has_plans_ = false;
-  int trust_ = 0;
-  int pushing_ = 0;
-  bool stopped_ = false;
+  std::condition_variable planned_;
+  PushPlanner planner_;
+  bool pushing_ = false;
+  std::atomic<bool> stopped_ = false;
+  std::atomic<bool> woken_ = false;
   Counter pushed_;
+  std::thread thread_;
 };
 
 }  // namespace lz4sfs

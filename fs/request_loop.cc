@@ -25,6 +25,8 @@ constexpr std::chrono::microseconds kSpinTime{50};
 constexpr unsigned kMostSpareTurns = 8;
 constexpr size_t kMostWorkers = 256;
 constexpr int kTickMilliseconds = 1;
+// Even a lone reader is now and then seen with its next request before the worker is back.
+constexpr unsigned kQueuedTicks = 2;
 constexpr unsigned kQuietTicksBeforeSleep = 20;
 // Each worker past the usual number takes a longer stall to be added, up to this.
 constexpr unsigned kMostStalledTicks = 10;
@@ -55,12 +57,12 @@ struct RequestBuffer : fuse_buf {
 
 }  // namespace
 
-RequestLoop::RequestLoop(fuse_session* session, unsigned threads, Hooks hooks)
+RequestLoop::RequestLoop(fuse_session* session, unsigned threads, std::function<bool()> may_stop)
     : session_(session),
       device_(fuse_session_fd(session)),
       threads_(threads),
       may_spin_(AvailableCores() > 1),
-      hooks_(std::move(hooks)),
+      may_stop_(std::move(may_stop)),
       stop_event_(NewEvent()),
       wake_event_(NewEvent()) {}
 
@@ -91,7 +93,8 @@ void RequestLoop::Run(int stop_fd) {
 void RequestLoop::Watch(int stop_fd) {
   uint64_t seen = 0;
   unsigned still_ticks = 0;
-  for (bool ending = false; !stopping_ && !(ending && hooks_.may_stop());) {
+  unsigned queued_ticks = 0;
+  for (bool ending = false; !stopping_ && !(ending && may_stop_());) {
     // The flag is set before the look, and a worker looks at it after it stops listening.
     watchdog_asleep_ = !ending && still_ticks >= kQuietTicksBeforeSleep;
     const bool sleep = watchdog_asleep_ && listening_ == active_;
@@ -102,7 +105,8 @@ void RequestLoop::Watch(int stop_fd) {
     if (eventfd_t count = 0; (ready & 2) != 0) eventfd_read(wake_event_.get(), &count);
     const uint64_t finished = finished_;
     still_ticks = std::exchange(seen, finished) == finished && !sleep ? still_ticks + 1 : 0;
-    if (listening_ != 0 || Wait<1>({device_}, 0) == 0) continue;
+    queued_ticks = listening_ == 0 && Wait<1>({device_}, 0) != 0 ? queued_ticks + 1 : 0;
+    if (queued_ticks < kQueuedTicks) continue;
     const unsigned active = active_;
     if (active < threads_ || still_ticks > std::min(active - threads_, kMostStalledTicks))
       AddWorker();
@@ -152,10 +156,7 @@ bool RequestLoop::Receive(fuse_buf& request, unsigned& spare_turns) {
     const int size = fuse_session_receive_buf(session_, &request);
     if (size > 0) return true;
     if (size != -EAGAIN && size != -EINTR) return false;
-    --listening_;
-    const bool worked = !watchdog_asleep_ && hooks_.idle();
-    const bool alone = ++listening_ == 1;
-    if (worked) continue;
+    const bool alone = listening_ == 1;
     if (alone && may_spin_ && spin_end == Clock::time_point{}) spin_end = Clock::now() + kSpinTime;
     if (alone && Clock::now() < spin_end) {
       sched_yield();

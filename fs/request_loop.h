@@ -22,15 +22,9 @@ namespace lz4sfs {
 
 class RequestLoop {
  public:
-  struct Hooks {
-    // Does a little work that can wait for a pause. False if there is none.
-    std::function<bool()> idle;
-    // Called again and again before the loop stops, until it returns true.
-    std::function<bool()> may_stop;
-  };
-
-  // More than `threads` workers run only while some are stuck.
-  RequestLoop(fuse_session* session, unsigned threads, Hooks hooks);
+  // More than `threads` workers run only while some are stuck. When the loop is told to stop, it
+  // goes on until `may_stop` returns true.
+  RequestLoop(fuse_session* session, unsigned threads, std::function<bool()> may_stop);
 
   // Answers the kernel's first request.
   void Greet();
@@ -48,7 +42,7 @@ class RequestLoop {
   int device_;
   unsigned threads_;
   bool may_spin_;
-  Hooks hooks_;
+  std::function<bool()> may_stop_;
   Fd stop_event_;
   Fd wake_event_;
   std::atomic<bool> stopping_ = false;

@@ -152,7 +152,8 @@ size_t ArchiveReader::FillBuffer() {
 
 void ArchiveReader::LookForEndMark() {
   const Range block{header_position_ - buffered_.offset, kTarBlockSize};
-  if (block.Within(buffered_.size)) at_end_mark_ = AllZero(buffer_.span().subspan(block.offset, block.size));
+  if (block.Within(buffered_.size))
+    at_end_mark_ = AllZero(buffer_.span().subspan(block.offset, block.size));
 }
 
 void ArchiveReader::Check(int status) {

@@ -16,7 +16,8 @@ constexpr size_t kBlockSize = 128 * kKiB;
 void DecodeLz4s(benchmark::State& state, const std::string& path) {
   const ByteVector original = ReadSmallFile(path, kGiB);
   Workspace workspace({});
-  const OpenedFile file(workspace, std::make_shared<MemorySource>(ReadSmallFile(path + ".lz4s", kGiB)), "");
+  const OpenedFile file(workspace,
+                        std::make_shared<MemorySource>(ReadSmallFile(path + ".lz4s", kGiB)), "");
   const StreamReader& reader = *file.Reader();
   if (reader.Head(kGiB) != original) state.SkipWithError("wrong bytes");
   Buffer out(kBlockSize);
@@ -35,12 +36,14 @@ void DecodeLz4(benchmark::State& state, const std::string& path) {
   std::vector<std::string> blocks;
   for (size_t at = 0; at < original.size(); at += kBlockSize) {
     const std::string_view block = AsText(original).substr(at, kBlockSize);
-    blocks.emplace_back(out.data(), LZ4_compress_default(block.data(), out.data(), static_cast<int>(block.size()),
-                                                         static_cast<int>(out.size())));
+    blocks.emplace_back(
+        out.data(), LZ4_compress_default(block.data(), out.data(), static_cast<int>(block.size()),
+                                         static_cast<int>(out.size())));
   }
   while (state.KeepRunning()) {
     for (const std::string& block : blocks) {
-      if (LZ4_decompress_safe(block.data(), out.data(), static_cast<int>(block.size()), kBlockSize) < 0) {
+      if (LZ4_decompress_safe(block.data(), out.data(), static_cast<int>(block.size()),
+                              kBlockSize) < 0) {
         state.SkipWithError("LZ4 failed");
       }
     }

@@ -26,7 +26,8 @@ int main(int argc, char** argv) try {
     posix_fadvise(file.get(), 0, 0, POSIX_FADV_RANDOM);
     Buffer buffer(kPiece);
     for (size_t i = 0; (i = next++) < pieces.size();) {
-      sum += Checksum(buffer.span().first(ReadFullyAt(file.get(), pieces[i] * kPiece, buffer.span())), i);
+      sum += Checksum(
+          buffer.span().first(ReadFullyAt(file.get(), pieces[i] * kPiece, buffer.span())), i);
     }
   });
   fmt::print("{:x}\n", sum.load());

@@ -84,9 +84,10 @@ template <size_t kVector, bool kHasDictionary>
 
   uintptr_t source = reinterpret_cast<uintptr_t>(token) - offset;
   if constexpr (kHasDictionary) {
-    // Data mixes the two kinds of copy at random: this must be a conditional move.
-    source = __builtin_expect_with_probability(offset > kWindowSize, 1, 0.5) ? dictionary + offset
-                                                                             : source;
+    // Data mixes the two kinds of copy at random. Written as a condition, GCC makes this a branch.
+    const auto in_dictionary =
+        static_cast<uintptr_t>(static_cast<intptr_t>(kWindowSize - offset) >> 63);
+    source ^= (source ^ (dictionary + offset)) & in_dictionary;
   } else if (offset > kWindowSize) [[unlikely]] {
     return false;
   }

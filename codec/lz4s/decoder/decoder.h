@@ -51,6 +51,6 @@ std::span<const Kernel> Kernels();
 const Kernel& ActiveKernel();
 
 // How many lanes of about equal work keep a kernel busy.
-inline constexpr size_t kLaneCount = 3;
+inline constexpr size_t kLaneCount = 2;
 
 }  // namespace lz4sfs::lz4s

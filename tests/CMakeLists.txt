@@ -1,0 +1,29 @@
+find_package(GTest REQUIRED)
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+
+add_library(test_support OBJECT support.cc kernel_comparison.cc fuzz/targets.cc)
+target_link_libraries(test_support PUBLIC lz4sfs_commands)
+target_precompile_headers(test_support PRIVATE ${COMMON_HEADERS})
+
+file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS *_test.cc)
+add_executable(unit_tests ${test_sources})
+target_link_libraries(unit_tests PRIVATE test_support GTest::gmock GTest::gtest_main)
+target_precompile_headers(unit_tests PRIVATE ${COMMON_HEADERS} <gmock/gmock.h> <random>)
+# The tests' own code needs no speed, and builds much faster this way.
+target_compile_options(unit_tests PRIVATE -O0 -Wno-sign-compare)
+add_test(NAME unit COMMAND unit_tests --gtest_brief=1)
+
+if(LZ4SFS_FUZZ)
+  add_executable(fuzzer fuzz/main.cc)
+  target_link_libraries(fuzzer PRIVATE test_support)
+  target_link_options(fuzzer PRIVATE -fsanitize=fuzzer)
+endif()
+
+# Those that drive the program from outside.
+file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.py)
+foreach(script ${scripts})
+  string(REPLACE "_test.py" "" name ${script})
+  add_test(NAME ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
+    COMMAND ${Python3_EXECUTABLE} -B -m unittest -v tests/${script})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT LZ4SFS_BUILD=${PROJECT_BINARY_DIR})
+endforeach()

@@ -1,0 +1,69 @@
+// One suite for every Tree. Each shows a file "data".
+
+#include <gtest/gtest.h>
+
+#include "fs/mount.h"
+#include "tests/support.h"
+
+namespace lz4sfs::test {
+namespace {
+
+class TreeContract : public testing::TestWithParam<std::string> {
+ protected:
+  void SetUp() override {
+    folder_.Run("mkdir plain packed nested");
+    folder_.Write("plain/data", content_);
+    folder_.Write("packed/data.lz4s", Packed(content_));
+    folder_.Write("nested/image.lz4s", PackedImage({{"data", std::string(AsText(content_))}}));
+    folder_.Run("tar -C plain -czf archive.tgz data && cd plain && zip -q ../archive.zip data");
+    tree_ = OpenTree(folder_ / GetParam(), workspace_, {});
+    if (GetParam() == "nested") top_ = tree_->Lookup(kRootNode, "image").node;
+    file_ = tree_->Lookup(top_, "data").node;
+    ASSERT_NE(file_, 0);
+  }
+
+  ByteVector content_ = Mixture(100'000);
+  TempFolder folder_;
+  Workspace workspace_{WithoutDisk()};
+  std::unique_ptr<Tree> tree_;
+  NodeId top_ = kRootNode;
+  NodeId file_ = 0;
+};
+
+TEST_P(TreeContract, ListsWhatItLooksUp) {
+  std::vector<std::pair<std::string, NodeId>> listed;
+  const Tree::Visit note = [&](const std::string& name, const Found& found, uint64_t /*next*/) {
+    listed.emplace_back(name, found.node);
+    return true;
+  };
+  tree_->List(top_, nullptr, 0, note);
+  tree_->List(top_, nullptr, 1, note);
+  EXPECT_EQ(listed, (decltype(listed){{"data", file_}}));
+  EXPECT_EQ(tree_->Lookup(top_, "other").node, 0);
+  EXPECT_TRUE(S_ISDIR(tree_->GetAttributes(top_).status.st_mode));
+  EXPECT_EQ(tree_->DotInodes(top_).first, tree_->GetAttributes(top_).status.st_ino);
+}
+
+TEST_P(TreeContract, ReadsAllUpToTheEnd) {
+  const struct stat status = tree_->GetAttributes(file_).status;
+  EXPECT_EQ(status.st_size, 100'000);
+  EXPECT_GE(status.st_blocks * 512, status.st_size);
+  const auto handle = tree_->Open(file_);
+  for (const uint64_t offset : {0, 99'000, 100'000, 200'000}) {
+    Gathered out;
+    out.Reset(8192);
+    tree_->Read(file_, handle.get(), {offset, 8192}, out);
+    std::string joined;
+    for (const Bytes piece : out.pieces()) joined += AsText(piece);
+    EXPECT_EQ(joined, AsText(content_).substr(std::min(offset, content_.size()), 8192));
+  }
+  EXPECT_EQ(tree_->Seek(file_, handle.get(), 5, true), 100'000);
+  EXPECT_EQ(tree_->Seek(file_, handle.get(), 100'000, false), std::nullopt);
+}
+
+INSTANTIATE_TEST_SUITE_P(Trees, TreeContract,
+                         testing::Values("plain", "packed", "nested", "packed/data.lz4s",
+                                         "nested/image.lz4s", "archive.tgz", "archive.zip"));
+
+}  // namespace
+}  // namespace lz4sfs::test

@@ -1,0 +1,330 @@
+// Where a format has checksums, the input is cut into parts that get sound ones.
+
+#include "tests/fuzz/targets.h"
+
+#include <simdjson.h>
+
+#include "codec/image/member_source.h"
+#include "codec/json/query.h"
+#include "codec/lz4s/encoder/encoder.h"
+#include "codec/lz4s/v2/segment.h"
+#include "tests/kernel_comparison.h"
+#include "tests/support.h"
+
+namespace lz4sfs::test {
+namespace {
+
+constexpr std::string_view kSeparator = "\xFE<cut>\xFE";
+constexpr uint64_t kMostRead = 256 * kKiB;
+
+std::vector<ByteVector> Cut(Bytes input, size_t count) {
+  std::vector<ByteVector> parts;
+  for (std::string_view rest = AsText(input); parts.size() < count;) {
+    const size_t end = std::min(rest.find(kSeparator), rest.size());
+    parts.push_back(FromText(rest.substr(0, end)));
+    rest.remove_prefix(std::min(end + kSeparator.size(), rest.size()));
+  }
+  return parts;
+}
+
+ByteVector Joined(const std::vector<ByteVector>& parts) {
+  ByteVector input;
+  for (const ByteVector& part : parts) {
+    AppendBytes(input, part);
+    AppendBytes(input, AsBytes(kSeparator));
+  }
+  return input;
+}
+
+void Require(bool holds, const std::string& what) {
+  if (!holds) throw std::logic_error(what);
+}
+
+void RequireKernelsAgree(Bytes tokens, bool with_dictionary) {
+  size_t size = 0;
+  const std::string difference = CompareKernels(tokens, with_dictionary, size);
+  Require(difference.empty(), difference);
+}
+
+Workspace& Shared() {
+  static Workspace workspace({.cache_size = kMiB, .cache_folder_size = 0, .threads = 0});
+  return workspace;
+}
+
+// Reads the end and the middle too, which may be sound where the start is not.
+void ReadAround(const Source& content) {
+  for (const uint64_t offset :
+       {content.size() - std::min<uint64_t>(content.size(), 700), content.size() / 3}) {
+    ErrorOf([&] { content.Read(Range{offset, 5000}.Below(content.size())); });
+  }
+  content.Head(kMostRead);
+}
+
+void Lz4s1(Bytes input) {
+  RequireKernelsAgree(input.subspan(std::min<size_t>(input.size(), 6)), false);
+  const OpenedFile file(Shared(), InMemory({input.begin(), input.end()}), "");
+  if (file.format() == Format::kLz4s1) ReadAround(*file.Reader());
+}
+
+std::vector<ByteVector> Lz4s1Seeds() {
+  return {Packed(Records(40'000), Format::kLz4s1), Packed(Mixture(3000), Format::kLz4s1)};
+}
+
+// The parts are two blobs, and a trailer in which a salt of 0 stands for the right one.
+void Lz4s2(Bytes input) {
+  const std::vector<ByteVector> parts = Cut(input, 3);
+  RequireKernelsAgree(Bytes(parts[1]).subspan(std::min<size_t>(parts[1].size(), 8)), true);
+  ByteVector file = FromText(lz4s::v2::kMarker);
+  for (const Bytes blob : {Bytes(parts[0]), Bytes(parts[1])}) {
+    for (size_t at = 0; at < blob.size(); at += lz4s::v2::kPagePayload) {
+      const Bytes page = blob.subspan(at, std::min(lz4s::v2::kPagePayload, blob.size() - at));
+      const uint64_t checksum = Checksum(page, file.size());
+      AppendBytes(file, page);
+      Append(file, checksum);
+    }
+  }
+  ByteVector trailer;
+  Append(trailer, uint64_t{file.size()});
+  AppendBytes(trailer, parts[2]);
+  Append(trailer, static_cast<uint32_t>(trailer.size() + 18));
+  Append(trailer, Checksum(trailer));
+  AppendBytes(file, trailer);
+  AppendBytes(file, AsBytes(lz4s::v2::kMarker));
+  const OpenedFile opened(Shared(), InMemory(file), "");
+  if (opened.container() == nullptr) return;
+  for (const auto& section : opened.container()->trailer().sections) {
+    ErrorOf([&] { ReadAround(*opened.container()->Section(section.name)); });
+  }
+  ReadAround(*opened.Reader());
+}
+
+std::vector<ByteVector> Lz4s2Seeds() {
+  using lz4s::v2::Coding;
+  std::vector<ByteVector> seeds;
+  for (ByteVector content : {Records(16'000), Mixture(14'000)}) {
+    const size_t size = content.size();
+    content.resize(size + lz4s::kEncoderSlack);
+    const ByteVector dictionary = Records(900, 4);
+    const auto cells = lz4s::EncodeCells(Bytes(content).first(size),
+                                         lz4s::DictionaryIndex(dictionary), Level::kDefault);
+    ByteVector data = FromText(AsText(RecordBytes(cells.stored_sizes)));
+    AppendBytes(data, cells.bytes);
+    const lz4s::v2::CodedBytes coded = lz4s::v2::CompressSmall(dictionary, 1);
+    const auto coded_size = static_cast<uint32_t>(coded.payload.size());
+    const lz4s::v2::Segment segment{
+        {14 + coded_size, 0, static_cast<uint32_t>(data.size()), Coding::kCells},
+        {6, 0, coded_size, coded.coding}};
+    const ByteVector trailer = lz4s::v2::EncodeTrailer(
+        {.content_size = size,
+         .segment_shift = 14,
+         .sections = {{"segments", true, sizeof segment, FromText(AsText(BytesOf(segment)))},
+                      {"more", false, 600, {}, {6, 0, 24, Coding::kRaw}}}});
+    seeds.push_back(Joined({coded.payload, data, {trailer.begin() + 8, trailer.end() - 18}}));
+  }
+  return seeds;
+}
+
+constexpr std::array kImageSections = {"tree", "inodes", "entries", "names", "extents", "values"};
+
+void ImageTables(Bytes input) {
+  const std::vector<ByteVector> parts = Cut(input, kImageSections.size());
+  Sections sections;
+  for (size_t i = 0; i < parts.size(); ++i) sections[kImageSections[i]] = parts[i];
+  const OpenedFile file(Shared(), InMemory(WithSections(sections, AsBytes("some content"))), "");
+  const image::Image& tree = file.Tree();
+  for (uint64_t number = 0; number < tree.inode_count(); ++number)
+    ErrorOf([&] { tree.PathOf(number); });
+  tree.Walk(image::kRoot,
+            [&](const std::string& path, image::InodeNumber /*number*/, const image::Inode& inode) {
+              Require(("/" + path + "/").find("/../") == std::string::npos && path[0] != '/',
+                      "a path leads out");
+              ErrorOf([&] { tree.GetXattrs(inode, image::OverlayNamespace::kUser); });
+              ErrorOf([&] { ReadAround(image::MemberSource(tree, file.Reader(), path)); });
+            });
+}
+
+std::vector<ByteVector> ImageSeeds() {
+  image::TreeBuilder tree(image::Whiteouts::kConvert);
+  tree.Add({.path = "a/b/file",
+            .mode = S_IFREG,
+            .size = 4,
+            .data = {{0, 4}},
+            .xattrs = {{"user.a", "b"}}});
+  tree.Add({.path = "a/sparse", .mode = S_IFREG, .size = 9000, .data = {{10, 2}, {8000, 3}}});
+  tree.Add({.path = "link", .mode = S_IFLNK, .link_target = "a/../a/b/file"});
+  tree.Add({.path = "a/.wh.gone", .mode = S_IFREG});
+  MemorySink out;
+  lz4s::v2::ContainerWriter writer(out);
+  tree.Write(writer);
+  writer.Finish();
+  Sections sections = SectionsOf(out.bytes);
+  std::vector<ByteVector> parts;
+  parts.reserve(kImageSections.size());
+  for (const char* name : kImageSections) parts.push_back(sections[name]);
+  return {Joined(parts)};
+}
+
+void Lz4Framing(Bytes input) {
+  const OpenedFile file(Shared(), InMemory({input.begin(), input.end()}), "a.lz4");
+  if (file.format() != Format::kLz4 && file.format() != Format::kMozillaLz4 &&
+      file.format() != Format::kHadoopLz4)
+    return;
+  const ByteVector seeking = file.Reader()->Head(kMostRead);
+  ByteVector forwards(kMostRead);
+  forwards.resize(file.StartDecoder()->ReadFully(forwards));
+  Require(seeking == forwards, "seeking and reading forwards differ");
+}
+
+std::vector<ByteVector> Lz4Seeds() {
+  using namespace std::string_view_literals;
+  constexpr std::string_view kBlock =
+      "\x1Fx\x01\x00\x05\x50"
+      "abcde"sv;
+  const auto around = [&](std::string_view before, std::string_view after) {
+    return FromText(fmt::format("{}{}{}", before, kBlock, after));
+  };
+  return {Packed(Records(2000), Format::kLz4),
+          around("\x04\x22\x4D\x18\x40\x40\xC0\x02\0\0\x80hi\x0B\0\0\0"sv,
+                 "\0\0\0\0"sv),  // Linked, no checksums.
+          around("\x50\x2A\x4D\x18\x01\0\0\0x\x02\x21\x4C\x18\x0B\0\0\0"sv, ""),
+          around("mozLz40\0\x1E\0\0\0"sv, ""), around("\0\0\0\x1E\0\0\0\x0B"sv, "")};
+}
+
+const std::vector<SourcePtr>& IndexedFiles() {
+  static const std::vector<SourcePtr> kFiles = [] {
+    const TempFolder folder;
+    folder.Write("a", Records(20'000));
+    std::vector<SourcePtr> files;
+    for (const char* tool : {"lz4 -BD", "gzip", "zstd", "xz -0", "lzip -0"}) {
+      folder.Run(fmt::format("{} -q <a >b", tool));
+      files.push_back(InMemory(folder.Read("b")));
+    }
+    return files;
+  }();
+  return kFiles;
+}
+
+FramingPtr FramingOf(const SourcePtr& source) {
+  return OpenFraming(Sniff(*source, ""), source, {});
+}
+
+// The parts choose a file, and are its saved spans and states.
+void SavedIndex(Bytes input) {
+  const std::vector<ByteVector> parts = Cut(input, 3);
+  const uint8_t choice = parts[0].empty() ? 0 : parts[0][0];
+  const SourcePtr& source = IndexedFiles()[choice % IndexedFiles().size()];
+  Sections sections = {{"spans", parts[1]}};
+  if (choice < 128) sections["states"] = parts[2];
+  SpanIndex index{
+      LoadSpans(lz4s::v2::Container(InMemory(WithSections(sections)), Shared().windows))};
+  const auto entries =
+      std::make_shared<SavedEntries>(Shared().disk, Shared().windows, source, ReadOptions(), false);
+  const auto stream =
+      std::make_shared<SpanStream>(FramingOf(source), std::move(index), entries, Shared());
+  ReadAround(*std::make_shared<StreamReader>(stream, Shared().windows, Shared().pool));
+}
+
+std::vector<ByteVector> IndexSeeds() {
+  std::vector<ByteVector> seeds;
+  for (const SourcePtr& source : IndexedFiles()) {
+    NullSink nowhere;
+    const FramingPtr framing = FramingOf(source);
+    const std::optional<SpanTable> own = framing->OwnSpans();
+    const SpanTable table = own ? *own : ScanSpans(*framing, source->size(), nowhere);
+    seeds.push_back(Joined({{static_cast<uint8_t>(seeds.size() + (own ? 130 : 0))},
+                            FromText(AsText(RecordBytes(table.spans))),
+                            Noise(64)}));
+  }
+  return seeds;
+}
+
+constexpr std::array kMapSections = {"json", "json-checkpoints", "json-filters"};
+
+Sections MapOf(Bytes text, size_t piece) {
+  json::MapBuilder builder({.share = 8});
+  for (size_t at = 0; at < text.size(); at += piece)
+    builder.Write(text.subspan(at, std::min(piece, text.size() - at)));
+  MemorySink out;
+  lz4s::v2::ContainerWriter writer(out);
+  builder.Finish(writer);
+  writer.Finish();
+  return SectionsOf(out.bytes);
+}
+
+// The value at each child's pointer, and the document without each child.
+std::vector<ByteVector> Answers(const ByteVector& text, const Sections& sections) {
+  const MemorySource source(text);
+  const json::Map map(lz4s::v2::Container(InMemory(WithSections(sections)), Shared().windows));
+  const json::Document document(source, map, false);
+  std::vector<std::string> pointers = {""};
+  std::vector<ByteVector> answers;
+  for (size_t i = 0; i < std::min<size_t>(pointers.size(), 10); ++i) {
+    const std::string pointer = pointers[i];
+    ErrorOf([&] {
+      json::ListChildren(document, {.pointer = pointer},
+                         [&](const json::Value& parent, const json::Child& child) {
+                           pointers.push_back(pointer + "/" +
+                                              (parent.kind == json::Value::Kind::kObject
+                                                   ? json::EscapeStep(child.key)
+                                                   : std::to_string(child.index)));
+                         });
+    });
+    for (const json::Query& query : {json::Query{pointer}, json::Query{"", {}, {pointer}},
+                                     json::Query{pointer, json::Slice{1, 3}}}) {
+      MemorySink out;
+      ErrorOf([&] { json::WriteValue(document, query, out); });
+      answers.push_back(out.bytes);
+    }
+  }
+  return answers;
+}
+
+// The parts are a document and a map that claims to be its own.
+void Json(Bytes input) {
+  const std::vector<ByteVector> parts = Cut(input, 4);
+  const ByteVector& text = parts[0];
+  ErrorOf([&] {
+    Answers(
+        text,
+        {{kMapSections[0], parts[1]}, {kMapSections[1], parts[2]}, {kMapSections[2], parts[3]}});
+  });
+  static simdjson::dom::parser parser;
+  const auto is_valid = [](const ByteVector& bytes) {
+    return !bytes.empty() && parser.parse(bytes.data(), bytes.size()).error() == simdjson::SUCCESS;
+  };
+  Sections map;
+  const bool scanned = ErrorOf([&] { map = MapOf(text, 1 + (input.size() % 70)); }) == "no error";
+  // simdjson takes a zero byte for the end of a number.
+  const bool valid = is_valid(text) && std::ranges::count(text, 0) == 0;
+  Require(scanned || !valid, "valid JSON is refused");
+  if (!scanned) return;
+  const std::vector<ByteVector> answers = Answers(text, map);
+  map["json"].resize(sizeof(json::MapHeader));
+  Require(answers == Answers(text, map), "the map changes an answer");
+  for (const ByteVector& answer : answers)
+    Require(!valid || answer.empty() || is_valid(answer), "an answer is not JSON");
+}
+
+std::vector<ByteVector> JsonSeeds() {
+  std::vector<ByteVector> seeds;
+  for (
+      const std::string_view text :
+      {R"({"b":[1,2.5e3,{"c":null}],"a/~":"some \"text\" \u00e9 é","a":[[],{}],"b":{"x":true,"y":[-0,"a long string, so that a run ends"]}})",
+       "{\"a\":1}\r\n\n[NaN,-Infinity,\"0123456789012345678901234567890\"]\n3\n"}) {
+    Sections map = MapOf(AsBytes(text), kKiB);
+    seeds.push_back(
+        Joined({FromText(text), map[kMapSections[0]], map[kMapSections[1]], map[kMapSections[2]]}));
+  }
+  return seeds;
+}
+
+constexpr std::array kTargets = {
+    FuzzTarget{"lz4s1", Lz4s1, Lz4s1Seeds},       FuzzTarget{"lz4s2", Lz4s2, Lz4s2Seeds},
+    FuzzTarget{"image", ImageTables, ImageSeeds}, FuzzTarget{"lz4", Lz4Framing, Lz4Seeds},
+    FuzzTarget{"index", SavedIndex, IndexSeeds},  FuzzTarget{"json", Json, JsonSeeds}};
+
+}  // namespace
+
+std::span<const FuzzTarget> FuzzTargets() { return kTargets; }
+
+}  // namespace lz4sfs::test
