@@ -35,8 +35,9 @@ def need_root():
 def records(size, seed=1):
     chance = random.Random(seed)
     words = ["amber", "birch", "cedar", "delta", "ember"]
-    lines = (f'{{"id":{n},"name":"{chance.choice(words)}","score":{chance.random():.6f}}}\n'
-             for n in range(size // 40 + 1))
+    lines = (
+        f'{{"id":{n},"name":"{chance.choice(words)}","score":{chance.random():.6f}}}\n' for n in range(size // 40 + 1)
+    )
     return "".join(lines).encode()[:size]
 
 
@@ -83,7 +84,11 @@ def snapshot(top, fields="mode owner time links xattrs"):
             entry["content"] = status.st_size, content_hash(path)
             if "holes" in fields:
                 entry["holes"] = list(data_ranges(path))
-        for field, value in [("mode", status.st_mode), ("owner", (status.st_uid, status.st_gid)), ("time", status.st_mtime_ns)]:
+        for field, value in [
+            ("mode", status.st_mode),
+            ("owner", (status.st_uid, status.st_gid)),
+            ("time", status.st_mtime_ns),
+        ]:
             if field in fields:
                 entry[field] = value
         if "links" in fields and not stat.S_ISDIR(status.st_mode):
@@ -110,9 +115,16 @@ class Case(unittest.TestCase):
         # A copy, since another user may not reach the build folder.
         os.mkdir("bin")
         shutil.copy(BUILD / "lz4sfs", "bin")
-        self.env = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")}
-        self.env.update(PATH=f"{self.top}/bin:{os.environ['PATH']}:/usr/sbin:/sbin", LC_ALL="C.UTF-8",
-                        XDG_CACHE_HOME=f"{self.top}/cache")
+        self.env = {
+            key: value
+            for key, value in os.environ.items()
+            if not key.lower().endswith(("_proxy", "_ca_bundle", "ssl_cert_file"))
+        }
+        self.env.update(
+            PATH=f"{self.top}/bin:{os.environ['PATH']}:/usr/sbin:/sbin",
+            LC_ALL="C.UTF-8",
+            XDG_CACHE_HOME=f"{self.top}/cache",
+        )
         for name in ["ASAN", "UBSAN", "TSAN"]:
             self.env[f"{name}_OPTIONS"] = f"log_path={self.top}/sanitizer"
 
@@ -120,13 +132,20 @@ class Case(unittest.TestCase):
         self.assertEqual("".join(path.read_text() for path in self.top.glob("sanitizer.*")), "")
 
     def attempt(self, command, timeout=300):
-        return subprocess.run(["bash", "-e", "-o", "pipefail", "-c", command], env=self.env,
-                              stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout)
+        return subprocess.run(
+            ["bash", "-e", "-o", "pipefail", "-c", command],
+            env=self.env,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=timeout,
+        )
 
     def sh(self, command):
         """Runs lines of shell that must all succeed, and returns what they print."""
-        done = self.attempt('trap \'echo "failed: $BASH_COMMAND" >&2\' ERR\n' + command)
-        self.assertEqual(done.returncode, 0, done.stderr.decode(errors="replace") + done.stdout[-500:].decode(errors="replace"))
+        done = self.attempt("trap 'echo \"failed: $BASH_COMMAND\" >&2' ERR\n" + command)
+        self.assertEqual(
+            done.returncode, 0, done.stderr.decode(errors="replace") + done.stdout[-500:].decode(errors="replace")
+        )
         return done.stdout.decode(errors="surrogateescape")
 
     def fails(self, command, message, status=1):

@@ -17,7 +17,8 @@ add_library(lz4s SHARED library/lz4s.cc)
 target_link_libraries(lz4s PRIVATE lz4sfs_common)
 target_link_options(lz4s PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/library/exports.map)
 target_include_directories(lz4s INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-set_target_properties(lz4s PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1 PUBLIC_HEADER library/lz4s.h)
+set_target_properties(lz4s PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1
+  PUBLIC_HEADER ${CMAKE_CURRENT_SOURCE_DIR}/library/lz4s.h)
 
 if(LZ4SFS_BENCH)
   find_package(benchmark REQUIRED)

@@ -77,6 +77,14 @@ void AddAcl(archive_entry* entry, int type, std::string_view name, image::Member
   member.xattrs.emplace(name, AsText(value));
 }
 
+// An id that Linux does not have becomes that of nobody, not whatever its low bits say. The one
+// that tells chown to change nothing leaves the file to root, as it does when root runs `tar`.
+uint32_t ToId(la_int64_t id) {
+  constexpr uint32_t kNobody = 65534;
+  if (id == -1 || id == UINT32_MAX) return 0;
+  return id >= 0 && id < UINT32_MAX ? static_cast<uint32_t>(id) : kNobody;
+}
+
 void AddData(archive_entry* entry, image::Member& member) {
   member.size = static_cast<uint64_t>(std::max<la_int64_t>(archive_entry_size(entry), 0));
   if (archive_entry_sparse_reset(entry) == 0) {
@@ -104,8 +112,9 @@ image::Member ToMember(archive_entry* entry) {
   member.path = path;
   member.mode = archive_entry_mode(entry);
   if ((member.mode & S_IFMT) == 0) member.mode |= S_IFREG;
-  member.uid = static_cast<uint32_t>(archive_entry_uid(entry));
-  member.gid = static_cast<uint32_t>(archive_entry_gid(entry));
+  if (S_ISLNK(member.mode)) member.mode |= 0777;  // Linux has no other mode for a link.
+  member.uid = ToId(archive_entry_uid(entry));
+  member.gid = ToId(archive_entry_gid(entry));
   member.mtime = {archive_entry_mtime(entry), archive_entry_mtime_nsec(entry)};
   member.device = archive_entry_rdev(entry);
 

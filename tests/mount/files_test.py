@@ -35,7 +35,10 @@ class OneFile(Case):
 
     def test_the_mount_answers_once_the_command_returns(self):
         cycles = int(os.environ.get("LZ4SFS_CYCLES", 20))
-        self.sh(f"for i in $(seq {cycles}); do lz4sfs mount a.jsonl.lz4s mnt; [ $(ls mnt) = a.jsonl ]; lz4sfs unmount mnt; done")
+        self.sh(
+            f"""for i in $(seq {cycles}); do lz4sfs mount a.jsonl.lz4s mnt; [ $(ls mnt) = a.jsonl ]
+            lz4sfs unmount mnt; done"""
+        )
         self.eventually(lambda: self.attempt(f"find /proc/*/exe -lname {self.top}/bin/lz4sfs").stdout == b"")
 
     def test_what_cannot_be_mounted_says_why(self):
@@ -53,7 +56,9 @@ class OneFile(Case):
         self.assertIn("ro,nosuid,nodev", self.sh("findmnt -no OPTIONS mnt"))
 
     def test_options_of_fstab_are_taken(self):
-        self.sh("lz4sfs mount a.jsonl.lz4s mnt -o defaults,nofail,relatime,x-systemd.automount,cache_size=3M,uid=7,gid=8")
+        self.sh(
+            "lz4sfs mount a.jsonl.lz4s mnt -o defaults,nofail,relatime,x-systemd.automount,cache_size=3M,uid=7,gid=8"
+        )
         self.assertEqual((self.stats()["cache_size"], self.sh("stat -c %u:%g mnt/*")), (3 * MIB, "7:8\n"))
 
     def test_a_signal_unmounts_and_systemd_is_told_of_readiness(self):
@@ -81,7 +86,7 @@ class OneFile(Case):
         with open("mnt/a.jsonl", "rb", buffering=0) as file:
             for offset in range(0, len(self.text), 4096):
                 try:
-                    self.assertEqual(os.pread(file.fileno(), 4096, offset), self.text[offset:offset + 4096])
+                    self.assertEqual(os.pread(file.fileno(), 4096, offset), self.text[offset : offset + 4096])
                 except OSError as error:
                     self.assertEqual(error.errno, errno.EIO)
                     failed += 1
@@ -94,7 +99,9 @@ class OneFile(Case):
         self.assertRaises(OSError, Path("mnt/a.jsonl").read_bytes)
 
     def test_an_unmount_ends_background_work_at_once(self):
-        self.sh("for i in $(seq 8); do cat a.jsonl; done | xz -0 -T1 >one.xz; for i in $(seq 40); do cat one.xz; done >a.xz")
+        self.sh(
+            "for i in $(seq 8); do cat a.jsonl; done | xz -0 -T1 >one.xz; for i in $(seq 40); do cat one.xz; done >a.xz"
+        )
         daemon = self.mount("a.xz")
         self.sh("head -c 10 mnt/a; lz4sfs unmount mnt")
         self.assertEqual(daemon.wait(5), 0)
@@ -112,6 +119,9 @@ class OneFile(Case):
     def test_an_ordinary_user_mounts_through_fusermount(self):
         need_root()
         # Without udev only root may open /dev/fuse. The open copy is seen in this namespace alone.
-        self.sh(f"""chown 65534 mnt a.jsonl.lz4s a.jsonl; mkdir dev
+        self.sh(
+            f"""chown 65534 mnt a.jsonl.lz4s a.jsonl; mkdir dev
             unshare -m sh -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse
-              {NOBODY} sh -ec "lz4sfs mount a.jsonl.lz4s mnt; trap \\"lz4sfs unmount mnt\\" EXIT; cmp mnt/a.jsonl a.jsonl"'""")
+              {NOBODY} sh -ec "lz4sfs mount a.jsonl.lz4s mnt; trap \\"lz4sfs unmount mnt\\" EXIT
+            cmp mnt/a.jsonl a.jsonl"'"""
+        )

@@ -15,12 +15,24 @@ class Folders(Case):
         os.mkdir("data")
 
     def test_each_kind_of_entry_gets_its_name(self):
-        self.sh("""mkdir src; echo member >src/m; cd data; mkdir sub; ln -s /absolute link
+        self.sh(
+            """mkdir src; echo member >src/m; cd data; mkdir sub; ln -s /absolute link
             echo plain >plain.txt; echo text >not-really.gz; echo upper | gzip >sub/a.JSON.GZ
-            tar -C ../src -cJf src.tar.xz m; lz4sfs pack ../src -o image.lz4s; (cd ../src; zip -q ../data/z.zip m)""")
+            tar -C ../src -cJf src.tar.xz m; lz4sfs pack ../src -o image.lz4s; (cd ../src; zip -q ../data/z.zip m)"""
+        )
         daemon = self.mount("data")
-        self.assertEqual(self.sh("cd mnt; grep -r . | sort; readlink link").split(),
-                         ["image/m:member", "not-really.gz:text", "plain.txt:plain", "src/m:member", "sub/a.JSON:upper", "z/m:member", "/absolute"])
+        self.assertEqual(
+            self.sh("cd mnt; grep -r . | sort; readlink link").split(),
+            [
+                "image/m:member",
+                "not-really.gz:text",
+                "plain.txt:plain",
+                "src/m:member",
+                "sub/a.JSON:upper",
+                "z/m:member",
+                "/absolute",
+            ],
+        )
         self.assertFalse(os.path.exists("mnt/src.tar.xz"))
         self.unmount(daemon)
         self.mount("data", "--no-archives")
@@ -29,8 +41,10 @@ class Folders(Case):
     def test_a_name_that_two_want_hides_nothing(self):
         self.sh("cd data; echo real >a; echo gz | gzip >a.gz; echo gz | gzip >b.gz; echo lz4 | lz4 >b.lz4")
         self.mount("data")
-        self.assertEqual(self.sh("cat mnt/a mnt/b; cmp mnt/a.gz data/a.gz; cmp mnt/b.gz data/b.gz; ls mnt").split(),
-                         ["real", "lz4", "a", "a.gz", "b", "b.gz"])
+        self.assertEqual(
+            self.sh("cat mnt/a mnt/b; cmp mnt/a.gz data/a.gz; cmp mnt/b.gz data/b.gz; ls mnt").split(),
+            ["real", "lz4", "a", "a.gz", "b", "b.gz"],
+        )
 
     def test_a_listing_never_scans_and_stat_does(self):
         self.write("a", records(MIB))
@@ -42,8 +56,10 @@ class Folders(Case):
 
     def test_a_bad_file_stays_listed_and_spoils_no_other(self):
         self.write("a", records(MIB))
-        self.sh("""gzip <a >data/good.gz; head -c 5000 data/good.gz >data/half.gz
-            zip -qP secret data/locked.zip a; 7z a -psecret -mhe data/hidden.7z a""")
+        self.sh(
+            """gzip <a >data/good.gz; head -c 5000 data/good.gz >data/half.gz
+            zip -qP secret data/locked.zip a; 7z a -psecret -mhe data/hidden.7z a"""
+        )
         self.mount("data")
         self.sh("ls -l mnt")
         for _ in range(2):
@@ -51,7 +67,9 @@ class Folders(Case):
             self.assert_errno(errno.EIO, lambda: os.listdir("mnt/locked"))
             self.assert_errno(errno.EIO, lambda: os.listdir("mnt/hidden"))
         self.sh("cmp a mnt/good")
-        self.assertRegex(self.log(), r"\A.*'half.gz': truncated.*\n.*'locked.zip'.* encrypted.*\n.*'hidden.7z'.* encrypted.*\n\Z")
+        self.assertRegex(
+            self.log(), r"\A.*'half.gz': truncated.*\n.*'locked.zip'.* encrypted.*\n.*'hidden.7z'.* encrypted.*\n\Z"
+        )
         self.will_mount("other")
         self.fails("lz4sfs mount data/locked.zip other", "encrypted")
 
@@ -65,7 +83,10 @@ class Folders(Case):
 
     def test_a_reader_never_gets_a_mix_of_versions(self):
         old, new = self.write("old", records(16 * MIB, 1)), self.write("new", records(16 * MIB, 2))
-        self.sh("lz4sfs pack --level fast old new; lz4 -qm old new; for s in '' .lz4 .lz4s; do cp old$s data/a${s#.}$s; done")
+        self.sh(
+            """lz4sfs pack --level fast old new; lz4 -qm old new; for s in '' .lz4 .lz4s; do cp old$s data/a${s#.}$s
+            done"""
+        )
         self.mount("data", "--cache-size 1M")
         for suffix in ["", ".lz4", ".lz4s"]:
             name = "a" + suffix[1:]
@@ -97,7 +118,10 @@ class Folders(Case):
             self.assertEqual(self.sh(f"ls -f {folder} | sed -n 1,2p"), ".\n..\n")
 
     def test_other_files_pass_through_whole(self):
-        self.sh("cd data; echo a >a; ln a b; mkfifo p; truncate -s 1G holes; echo x >>holes; setfattr -n user.k -v v a; chmod 600 a")
+        self.sh(
+            """cd data; echo a >a; ln a b; mkfifo p; truncate -s 1G holes; echo x >>holes; setfattr -n user.k -v v a
+            chmod 600 a"""
+        )
         self.mount("data")
         fields = "mode owner time links xattrs holes"
         self.assertEqual(snapshot("mnt", fields), snapshot("data", fields))
@@ -134,9 +158,11 @@ class Folders(Case):
 
     def test_other_users_get_what_the_source_allows_them(self):
         need_root()
-        self.sh("""echo text >m; cd data; mkdir -m 700 shut; cp ../m shut
+        self.sh(
+            """echo text >m; cd data; mkdir -m 700 shut; cp ../m shut
             for name in open closed granted denied; do gzip <../m >$name.gz; tar -C .. -czf $name-a.tgz m; done
-            chmod 600 closed* granted*; setfacl -m u:65534:r granted*; setfacl -m u:65534:- denied*""")
+            chmod 600 closed* granted*; setfacl -m u:65534:r granted*; setfacl -m u:65534:- denied*"""
+        )
         self.mount("data", "-o allow_other")
         self.sh("cat mnt/shut/m mnt/*-a/m mnt/closed")
         self.sh(f"{NOBODY} cat mnt/open mnt/open-a/m mnt/granted mnt/granted-a/m")

@@ -44,8 +44,11 @@ class Nginx(Case):
     def setUp(self):
         super().setUp()
         self.content = self.write("a", noise(12 * MIB))
-        self.sh("""mkdir www; lz4sfs pack a -o www/a.lz4s
-            openssl req -x509 -newkey ed25519 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key -out cert""")
+        self.sh(
+            """mkdir www; lz4sfs pack a -o www/a.lz4s
+            openssl req -x509 -newkey ed25519 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 \
+              -keyout key -out cert"""
+        )
         self.ports = {name: free_port() for name in ["plain", "other", "tls"]}
         self.write("nginx.conf", NGINX.format(top=self.top, **self.ports).encode())
         self.start(f"nginx -e stderr -c {self.top}/nginx.conf")
@@ -84,8 +87,13 @@ class Nginx(Case):
         self.write("t/d.json", b'{"a":[1,2]}')
         self.sh("lz4sfs pack t -o www/t.lz4s; tar -C t -czf www/t.tgz .; lz4sfs pack --json-map t/d.json -o www/d.lz4s")
         digest = json.loads(self.sh("lz4sfs info --json www/t.lz4s"))["digest"]
-        self.assertEqual(self.sh(f"""lz4sfs ls {self.site}/t.lz4s --digest {digest}; lz4sfs json {self.site}/d.lz4s /a/1
-            lz4sfs verify -q {self.site}/t.lz4s; lz4sfs unpack {self.site}/t.lz4s -o out; diff -r out t"""), "d.json\n2\n")
+        self.assertEqual(
+            self.sh(
+                f"""lz4sfs ls {self.site}/t.lz4s --digest {digest}; lz4sfs json {self.site}/d.lz4s /a/1
+            lz4sfs verify -q {self.site}/t.lz4s; lz4sfs unpack {self.site}/t.lz4s -o out; diff -r out t"""
+            ),
+            "d.json\n2\n",
+        )
         self.assertIn(digest, self.sh(f"lz4sfs info {self.site}/t.lz4s"))
         self.fails(f"lz4sfs index {self.site}/t.tgz", "full scan", 0)
         self.fails(f"lz4sfs cat {self.site}/a.lz4s --digest {digest}", "not the one given")
@@ -102,16 +110,29 @@ class Nginx(Case):
 
     def test_refusals_are_named_at_mount(self):
         self.will_mount()
-        for path, cause in [("private/a.lz4s", "401"), ("forbidden/a", "403"), ("none", "404"), ("whole/a.lz4s", "ignores Range")]:
+        for path, cause in [
+            ("private/a.lz4s", "401"),
+            ("forbidden/a", "403"),
+            ("none", "404"),
+            ("whole/a.lz4s", "ignores Range"),
+        ]:
             self.assertNotIn(b"hush", self.fails(f"lz4sfs mount '{self.site}/{path}?key=hush' mnt", cause).stderr)
 
     def test_credentials_stay_with_their_host_and_out_of_sight(self):
         self.write("headers", b"# A comment.\r\nX-Token: sesame\r\n")
-        self.mount(f"'{self.site.replace('//', '//me:hush@')}/private/a.lz4s?key=hush'", "--header-file headers --log-level debug")
-        self.assertNotRegex(self.sh("cmp mnt/a a; cat /proc/mounts log; lz4sfs stats mnt; cat cache/*/*/*.url"), "hush|sesame")
+        self.mount(
+            f"'{self.site.replace('//', '//me:hush@')}/private/a.lz4s?key=hush'",
+            "--header-file headers --log-level debug",
+        )
+        self.assertNotRegex(
+            self.sh("cmp mnt/a a; cat /proc/mounts log; lz4sfs stats mnt; cat cache/*/*/*.url"), "hush|sesame"
+        )
         self.requests()
         self.sh(f"lz4sfs cat {self.site}/away/ --header-file headers | cmp - a")
-        self.assertEqual({(int(line[0]), line[3]) for line in self.requests()}, {(self.ports["plain"], "sesame"), (self.ports["other"], "-")})
+        self.assertEqual(
+            {(int(line[0]), line[3]) for line in self.requests()},
+            {(self.ports["plain"], "sesame"), (self.ports["other"], "-")},
+        )
 
     def test_a_proxy_from_the_environment_is_used(self):
         self.sh(f"http_proxy=http://127.0.0.1:{self.ports['other']} lz4sfs info {self.site}/a.lz4s")
@@ -140,7 +161,7 @@ class Faulty(BaseHTTPRequestHandler):
         server.times.append(time.monotonic())
         first, last = (int(word) for word in self.headers["Range"][6:].split("-"))
         first += fault == "shifted"
-        body = server.content[first:last + 1]
+        body = server.content[first : last + 1]
         if fault == "hang":
             server.released.wait()
         self.close_connection = fault in ["drop", "hang", "short"]
@@ -153,7 +174,7 @@ class Faulty(BaseHTTPRequestHandler):
         if fault == 429:
             self.send_header("Retry-After", "1")
         self.end_headers()
-        self.wfile.write(body[:len(body) // 2] if fault == "short" else body)
+        self.wfile.write(body[: len(body) // 2] if fault == "short" else body)
 
 
 class Faults(Case):

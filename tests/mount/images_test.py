@@ -25,14 +25,16 @@ class Images(Case):
     def make_full_tree(self):
         need_root()
         self.write("t/d/text", records(MIB))
-        self.sh(r"""cd t; mkdir -m 1777 tmp; mkdir -m 700 private; echo secret >private/f; chown -R 65534:7 private
+        self.sh(
+            r"""cd t; mkdir -m 1777 tmp; mkdir -m 700 private; echo secret >private/f; chown -R 65534:7 private
             cp d/text copy; ln d/text hard; : >empty; echo 1 >$'latin-\xe9'; echo 2 >'utf-é'; echo 3 >$'new\nline'
             ln -s /absolute/target link; chown -h 5:6 link; mkfifo fifo; mknod char c 1 3; mknod block b 259 70000
             echo s >suid; chmod 4755 suid; echo c >capable; setcap cap_net_raw+ep capable
             setfattr -n user.note -v 0x00ff d/text; setfattr -n trusted.t -v x d
             echo acl >acl; chmod 600 acl; setfacl -m u:65534:r acl; setfacl -d -m u:9:rx tmp
             truncate -s 64M holes; echo middle >>holes; truncate -s 128M holes; truncate -s 8M only-hole
-            touch -d '1960-01-01 00:00:00' empty; touch -d '2300-01-01 01:02:03.123456789' copy""")
+            touch -d '1960-01-01 00:00:00' empty; touch -d '2300-01-01 01:02:03.123456789' copy"""
+        )
 
     def test_a_tree_with_every_feature_is_kept_exactly(self):
         self.make_full_tree()
@@ -49,8 +51,10 @@ class Images(Case):
 
     def test_a_tar_of_it_is_kept_too(self):
         self.make_full_tree()
-        self.sh("""tar -C t --format=pax --xattrs --xattrs-include='*' --acls -S -czf t.tgz .
-            cat t.tgz | lz4sfs pack --tar - -o t.lz4s""")
+        self.sh(
+            """tar -C t --format=pax --xattrs --xattrs-include='*' --acls -S -czf t.tgz .
+            cat t.tgz | lz4sfs pack --tar - -o t.lz4s"""
+        )
         for source in ["t.tgz", "t.lz4s"]:
             daemon = self.mount(source)
             self.assertEqual(snapshot("mnt", ALL), snapshot("t", ALL))
@@ -58,16 +62,27 @@ class Images(Case):
 
     def test_real_clients_copy_it_whole(self):
         self.make_full_tree()
-        self.sh("""cd t; git init -q repo; cd repo; echo text >f; git add f
+        self.sh(
+            """cd t; git init -q repo; cd repo; echo text >f; git add f
             git -c user.name=t -c user.email=t@example.org commit -qm first; cd ..
-            sqlite3 db 'create table t(a); insert into t values (41), (1)'; lz4sfs pack . -o ../t.lz4s""")
+            sqlite3 db 'create table t(a); insert into t values (41), (1)'; lz4sfs pack . -o ../t.lz4s"""
+        )
         self.mount("t.lz4s")
-        self.sh("rsync -aHAX mnt/ by-rsync; cp -a --sparse=auto mnt by-cp; mkdir by-tar; tar -C mnt -Sc . | tar -C by-tar -x")
+        self.sh(
+            """rsync -aHAX mnt/ by-rsync; cp -a --sparse=auto mnt by-cp; mkdir by-tar
+            tar -C mnt -Sc . | tar -C by-tar -x"""
+        )
         self.assertEqual(snapshot("by-rsync", "mode owner links xattrs"), snapshot("t", "mode owner links xattrs"))
         self.assertEqual(snapshot("by-cp", ALL), snapshot("t", ALL))
         self.assertEqual(snapshot("by-tar", "mode links holes"), snapshot("t", "mode links holes"))
-        for client in ["rg -c amber d", "head -n 3 d/text | jq .id", "tail -n 2 d/text", "less d/text | cksum",
-                       "git -C repo status -s; git -C repo log -p; git -C repo fsck", "sqlite3 -readonly db 'select sum(a) from t'"]:
+        for client in [
+            "rg -c amber d",
+            "head -n 3 d/text | jq .id",
+            "tail -n 2 d/text",
+            "less d/text | cksum",
+            "git -C repo status -s; git -C repo log -p; git -C repo fsck",
+            "sqlite3 -readonly db 'select sum(a) from t'",
+        ]:
             self.assertEqual(self.sh(f"cd mnt; set +o pipefail; {client}"), self.sh(f"cd t; set +o pipefail; {client}"))
 
     def test_a_program_runs_under_chroot(self):
@@ -77,8 +92,11 @@ class Images(Case):
         self.assertEqual(self.sh("chroot mnt /bin/echo inside"), "inside\n")
 
     def test_the_same_tree_gives_the_same_bytes(self):
-        self.sh("""mkdir a b; for n in 1 2 3; do seq ${n}000 >a/$n; done; for n in 3 2 1; do seq ${n}000 >b/$n; done
-            export SOURCE_DATE_EPOCH=1000; lz4sfs pack --owner 3:4 a; lz4sfs pack --owner 3:4 --threads 1 b; cmp a.lz4s b.lz4s""")
+        self.sh(
+            """mkdir a b; for n in 1 2 3; do seq ${n}000 >a/$n; done; for n in 3 2 1; do seq ${n}000 >b/$n; done
+            export SOURCE_DATE_EPOCH=1000; lz4sfs pack --owner 3:4 a; lz4sfs pack --owner 3:4 --threads 1 b
+            cmp a.lz4s b.lz4s"""
+        )
         entry = json.loads(self.sh("lz4sfs ls --json a.lz4s"))[0]
         self.assertEqual((entry["path"], entry["uid"], entry["gid"], entry["mtime"]), ("1", 3, 4, 1000))
 
@@ -91,17 +109,34 @@ class Images(Case):
         self.fails("lz4sfs cat t/self.lz4s c", "there is no 'c'")
 
     def test_a_terabyte_of_holes_takes_no_room(self):
-        self.sh("mkdir t; truncate -s 1T t/f; echo end >>t/f; lz4sfs pack t t/f; lz4sfs verify t.lz4s t/f.lz4s; lz4sfs unpack t/f.lz4s -o f")
+        self.sh(
+            """mkdir t; truncate -s 1T t/f; echo end >>t/f; lz4sfs pack t t/f; lz4sfs verify t.lz4s t/f.lz4s
+            lz4sfs unpack t/f.lz4s -o f"""
+        )
         self.mount("t.lz4s")
         self.assertEqual(list(data_ranges("mnt/f")), [(1 << 40, (1 << 40) + 4)])
         self.assertEqual(self.sh("tail -qc 4 mnt/f f; lz4sfs cat t/f.lz4s --offset 1T"), "end\n" * 3)
 
     def test_tars_mean_what_tar_makes_of_them(self):
-        write_tar("a.tar", [("a/b/f", b"deep"), ("./dot", b"1"), ("/rooted", b"2"), ("twice", b"old"), ("twice", b"new"),
-                            ("was-file", b"x"), ("was-file", {"type": tarfile.DIRTYPE, "mode": 0o755}), ("was-file/in", b"3")])
+        write_tar(
+            "a.tar",
+            [
+                ("a/b/f", b"deep"),
+                ("./dot", b"1"),
+                ("/rooted", b"2"),
+                ("twice", b"old"),
+                ("twice", b"new"),
+                ("was-file", b"x"),
+                ("was-file", {"type": tarfile.DIRTYPE, "mode": 0o755}),
+                ("was-file/in", b"3"),
+            ],
+        )
         write_tar("b.tar", [("second", b"4"), ("link", {"type": tarfile.LNKTYPE, "linkname": "second"})])
-        self.sh("""(zstd -c a.tar; zstd -c b.tar) >both.tar.zst; mkdir want; tar -C want -ixf both.tar.zst
-            lz4sfs pack --tar both.tar.zst -o image.lz4s; lz4sfs unpack both.tar.zst; cat a.tar b.tar | lz4sfs pack - >tar.lz4s""")
+        self.sh(
+            """(zstd -c a.tar; zstd -c b.tar) >both.tar.zst; mkdir want; tar -C want -ixf both.tar.zst
+            lz4sfs pack --tar both.tar.zst -o image.lz4s; lz4sfs unpack both.tar.zst
+            cat a.tar b.tar | lz4sfs pack - >tar.lz4s"""
+        )
         self.assertEqual(snapshot("both", "mode links"), snapshot("want", "mode links"))
         for source in ["both.tar.zst", "image.lz4s", "tar.lz4s"]:
             daemon = self.mount(source)

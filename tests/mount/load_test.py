@@ -25,11 +25,11 @@ def read_range(chance, content):
     file = os.open("mnt/" + chance.choice(STREAMS), os.O_RDONLY | (os.O_DIRECT if way == "direct" else 0))
     offset, size = chance.randrange(len(content) // 4096) * 4096, 4096 * chance.choice([1, 3, 100])
     if way == "mmap":
-        got = mmap.mmap(file, 0, prot=mmap.PROT_READ)[offset:offset + size]
+        got = mmap.mmap(file, 0, prot=mmap.PROT_READ)[offset : offset + size]
     else:
         buffer = mmap.mmap(-1, size)
-        got = buffer[:os.preadv(file, [buffer], offset)]
-    assert got == content[offset:offset + size], (way, offset)
+        got = buffer[: os.preadv(file, [buffer], offset)]
+    assert got == content[offset : offset + size], (way, offset)
     drop_pages(file)
     os.close(file)
 
@@ -52,8 +52,11 @@ def reader(seed, content, files, end):
 
 def usage(daemon):
     status = dict(line.split(":") for line in Path(f"/proc/{daemon.pid}/status").read_text().splitlines())
-    return {"MiB": int(status["VmRSS"].split()[0]) // 1024, "threads": int(status["Threads"]),
-            "descriptors": len(os.listdir(f"/proc/{daemon.pid}/fd"))}
+    return {
+        "MiB": int(status["VmRSS"].split()[0]) // 1024,
+        "threads": int(status["Threads"]),
+        "descriptors": len(os.listdir(f"/proc/{daemon.pid}/fd")),
+    }
 
 
 class Load(Case):
@@ -64,13 +67,18 @@ class Load(Case):
 
     def test_64_readers_get_right_bytes_from_a_tiny_cache(self):
         content = self.write("data/plain", records(5 * MIB) + noise(MIB) + bytes(MIB + 5))
-        self.sh("""tar -C t -czf data/tar.tgz .; (cd t; zip -qr ../data/zip.zip .); cd data
+        self.sh(
+            """tar -C t -czf data/tar.tgz .; (cd t; zip -qr ../data/zip.zip .); cd data
             lz4sfs pack --level fast plain -o v2.lz4s; lz4sfs pack --level fast --format lz4s1 plain -o v1.lz4s
-            lz4 -BD -B4 <plain >lz4.lz4; gzip -1 <plain >gz.gz; xz -0 -T1 <plain >xz.xz; cat plain | zstd >zst.zst""")
+            lz4 -BD -B4 <plain >lz4.lz4; gzip -1 <plain >gz.gz; xz -0 -T1 <plain >xz.xz; cat plain | zstd >zst.zst"""
+        )
         daemon = self.mount("data", "--cache-size 1M")
         image = self.mount("data/image.lz4s", "--cache-size 1M", "image")
         end = time.monotonic() + SECONDS
-        readers = [multiprocessing.get_context("fork").Process(target=reader, args=(seed, content, self.files, end)) for seed in range(64)]
+        readers = [
+            multiprocessing.get_context("fork").Process(target=reader, args=(seed, content, self.files, end))
+            for seed in range(64)
+        ]
         for process in readers:
             process.start()
         while time.monotonic() < end:
@@ -95,7 +103,9 @@ class Load(Case):
         chance = random.Random(1)
         for number in range(10 if SANITIZED else 24):
             daemon = self.mount("data/image.lz4s", "--threads 1")
-            walkers = [self.start("grep -r amber mnt", stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(4)]
+            walkers = [
+                self.start("grep -r amber mnt", stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(4)
+            ]
             time.sleep(chance.random() / 50)
             ending = [signal.SIGTERM, None, signal.SIGKILL][number % 3]
             if ending:

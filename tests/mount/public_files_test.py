@@ -8,6 +8,14 @@ from tests.support import SHARED, Case, need, need_root, snapshot
 
 # GNU tar and bsdtar read these differently, and either will do.
 DISPUTED = ("test_compat_solaris_tar_acl", "test_compat_tar_directory_1", "empty_with_gnulabel")
+# GNU tar fails on these. The regular files that each should give, with their sizes:
+BEYOND_TAR = {
+    "updated-file-implicitly-with-folder.tar": {b"bar/par/sora/natsu": 6, b"foo/fighter": 6},
+    "updated-folder-with-file.tar": {b"foo": 6},
+    "pax-global-records.tar": {b"file%d" % n: 0 for n in range(1, 5)},
+    "sparse-formats.tar": {b"end": 4}
+    | {b"sparse-" + kind: 200 for kind in [b"gnu", b"posix-0.0", b"posix-0.1", b"posix-1.0"]},
+}
 
 
 class PublicFiles(Case):
@@ -35,8 +43,10 @@ class PublicFiles(Case):
 
     def compare(self, path, extract, fields):
         source = shlex.quote(str(path))
-        self.sh(f"rm -rf want out; mkdir want; lz4sfs verify {source}; lz4sfs pack --force --tar {source} -o image.lz4s")
-        self.attempt(f"{extract} {source} -C want")
+        self.sh(
+            f"rm -rf want out; mkdir want; lz4sfs verify {source}; lz4sfs pack --force --tar {source} -o image.lz4s"
+        )
+        extracted = self.attempt(f"{extract} {source} -C want")
         self.sh(f"lz4sfs unpack {source} -o out")
         views = [snapshot("out", fields)]
         for each in [source, "image.lz4s"]:
@@ -45,7 +55,11 @@ class PublicFiles(Case):
                 views.append(snapshot("mnt", fields))
             finally:
                 self.unmount(daemon)
-        expected = views[0] if path.name.startswith(DISPUTED) else snapshot("want", fields)
+        if path.name in BEYOND_TAR:
+            self.assertNotEqual(extracted.returncode, 0)
+            sizes = {name: entry["content"][0] for name, entry in views[0].items() if "content" in entry}
+            self.assertEqual(sizes, BEYOND_TAR[path.name])
+        expected = views[0] if path.name.startswith((*DISPUTED, *BEYOND_TAR)) else snapshot("want", fields)
         for view in views:
             self.assertEqual(view, expected)
 

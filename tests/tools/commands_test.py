@@ -14,8 +14,10 @@ class Files(Case):
         self.text = self.write("a.json", records(3 * MIB))
 
     def test_pack_and_unpack_keep_the_input_its_mode_and_its_time(self):
-        self.sh("""chmod 640 a.json; touch -d '2001-02-03 04:05:06.789' a.json
-            lz4sfs pack a.json; mv a.json original; lz4sfs unpack a.json.lz4s; cmp a.json original""")
+        self.sh(
+            """chmod 640 a.json; touch -d '2001-02-03 04:05:06.789' a.json
+            lz4sfs pack a.json; mv a.json original; lz4sfs unpack a.json.lz4s; cmp a.json original"""
+        )
         self.assertEqual(len(set(self.sh("stat -c '%a %y' a.json a.json.lz4s original").splitlines())), 1)
 
     def test_nothing_is_overwritten_without_force(self):
@@ -28,20 +30,25 @@ class Files(Case):
 
     def test_pipes_give_the_same_bytes_as_files(self):
         for name in ["lz4s", "lz4s1", "lz4", "xz"]:
-            self.sh(f"""lz4sfs pack --level fast --format {name} a.json -o {name}
+            self.sh(
+                f"""lz4sfs pack --level fast --format {name} a.json -o {name}
                 cat a.json | lz4sfs pack --level fast --format {name} --threads 1 - | cmp - {name}
-                cat {name} | lz4sfs cat - | cmp - a.json""")
+                cat {name} | lz4sfs cat - | cmp - a.json"""
+            )
 
     def test_stock_tools_read_what_we_write(self):
-        self.sh("""for level in fast default; do lz4sfs pack --format lz4 --level $level a.json -o - | lz4 -d | cmp - a.json; done
+        self.sh(
+            """for level in fast default
+            do lz4sfs pack --format lz4 --level $level a.json -o - | lz4 -d | cmp - a.json; done
             for filter in x86 arm64 delta:4; do
               lz4sfs pack --format xz --level fast --filter $filter a.json -o - | xz -d | cmp - a.json
-            done""")
+            done"""
+        )
 
     def test_cat_cuts_a_range_at_the_end(self):
         self.sh("lz4sfs pack a.json; gzip -k a.json")
         for name in ["a.json.lz4s", "a.json.gz"]:
-            self.assertEqual(self.sh(f"lz4sfs cat {name} --offset 1M --length 5").encode(), self.text[MIB:MIB + 5])
+            self.assertEqual(self.sh(f"lz4sfs cat {name} --offset 1M --length 5").encode(), self.text[MIB : MIB + 5])
             self.assertEqual(self.sh(f"lz4sfs cat {name} --offset {3 * MIB - 2} --length 1G").encode(), self.text[-2:])
             self.assertEqual(self.sh(f"lz4sfs cat {name} --offset 1G"), "")
 
@@ -68,8 +75,10 @@ class Files(Case):
             self.write(f"samples/{number}", records(2000, number))
         self.sh("lz4sfs train samples -o dict")
         for name in ["lz4s", "lz4s1", "lz4"]:
-            self.sh(f"""lz4sfs pack --format {name} --dict dict samples/7 -o {name}
-                lz4sfs cat --dict dict {name} | cmp - samples/7""")
+            self.sh(
+                f"""lz4sfs pack --format {name} --dict dict samples/7 -o {name}
+                lz4sfs cat --dict dict {name} | cmp - samples/7"""
+            )
             self.fails(f"lz4sfs cat {name}", "--dict")
         self.assertIn(self.sh("sha256sum dict")[:64], self.sh("lz4sfs info lz4s"))
         self.fails("lz4sfs cat lz4s --dict <(head -c 17M /dev/zero)", "limit")
@@ -81,11 +90,15 @@ class Files(Case):
         self.assertTrue(json.loads(self.sh(f"lz4sfs verify --json --digest {info['digest']} a.json.lz4s"))["ok"])
         self.assertRegex(self.sh("lz4sfs info a.json.xz"), "shadow(.|\n)*--recompress")
         self.flip("a.json.lz4s")
-        self.assertFalse(json.loads(self.fails("lz4sfs verify --json a.json.lz4s", "a.json.lz4s': damaged").stdout)["ok"])
+        self.assertFalse(
+            json.loads(self.fails("lz4sfs verify --json a.json.lz4s", "a.json.lz4s': damaged").stdout)["ok"]
+        )
 
     def test_bad_input_names_the_file_and_the_cause(self):
         self.write("noise.lz4s", noise(1000))
-        self.sh("lz4sfs pack a.json; head -c 9999 a.json.lz4s >half.lz4s; : >empty.gz; (lz4 <a.json; echo more) >more.lz4")
+        self.sh(
+            "lz4sfs pack a.json; head -c 9999 a.json.lz4s >half.lz4s; : >empty.gz; (lz4 <a.json; echo more) >more.lz4"
+        )
         for command in ["cat", "info", "verify", "unpack", "ls", "index"]:
             self.fails(f"lz4sfs {command} noise.lz4s", "'noise.lz4s': unknown format")
             self.fails(f"lz4sfs {command} half.lz4s", "'half.lz4s': truncated")
@@ -100,7 +113,14 @@ class Files(Case):
         self.sh("cat a.json | zstd -q --long=31 | lz4sfs cat - | cmp - a.json")
 
     def test_wrong_usage_is_status_2(self):
-        for words in ["", "frobnicate", "pack", "pack a.json --level 9", "cat a --offset x", "mount a b -o cach_size=1G"]:
+        for words in [
+            "",
+            "frobnicate",
+            "pack",
+            "pack a.json --level 9",
+            "cat a --offset x",
+            "mount a b -o cach_size=1G",
+        ]:
             self.fails(f"lz4sfs {words}", "lz4sfs: ", 2)
         self.fails("lz4sfs mount a b -o cach_size=1G", "'cach_size'", 2)
 

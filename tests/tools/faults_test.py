@@ -24,11 +24,13 @@ class Faults(Case):
     def test_a_kill_at_any_moment_leaves_all_or_nothing(self):
         self.sh("lz4sfs pack --level fast in/a in/tree; xz -0 -T1 -k in/a")
         sources = snapshot("in")
-        jobs = [("pack --level fast in/a -o out/x", "lz4sfs cat out/x | cmp - in/a"),
-                ("pack --level fast in/tree -o out/x", "cmp out/x in/tree.lz4s"),
-                ("unpack in/a.xz -o out/x", "cmp out/x in/a"),
-                ("unpack in/tree.lz4s -o out/x", "diff -r out/x in/tree"),
-                ("index -q in/a.xz --cache-dir out/x", "lz4sfs cat in/a.xz --cache-dir out/x --length 1G | cmp - in/a")]
+        jobs = [
+            ("pack --level fast in/a -o out/x", "lz4sfs cat out/x | cmp - in/a"),
+            ("pack --level fast in/tree -o out/x", "cmp out/x in/tree.lz4s"),
+            ("unpack in/a.xz -o out/x", "cmp out/x in/a"),
+            ("unpack in/tree.lz4s -o out/x", "diff -r out/x in/tree"),
+            ("index -q in/a.xz --cache-dir out/x", "lz4sfs cat in/a.xz --cache-dir out/x --length 1G | cmp - in/a"),
+        ]
         for command, check in jobs:
             self.sh("rm -rf out; mkdir out")
             start = time.monotonic()
@@ -40,7 +42,9 @@ class Faults(Case):
                 time.sleep(duration * step / 8)
                 process.send_signal([signal.SIGKILL, signal.SIGINT][step % 2])
                 process.wait()
-                self.assertEqual([name for name in os.listdir("out") if name != "x" and not name.endswith(".partial")], [])
+                self.assertEqual(
+                    [name for name in os.listdir("out") if name != "x" and not name.endswith(".partial")], []
+                )
                 self.sh(f"[ -e out/x ] || lz4sfs {command}; {check}")
                 self.assertEqual(os.listdir("out"), ["x"], command)
         self.assertEqual(snapshot("in"), sources)
@@ -48,7 +52,11 @@ class Faults(Case):
     def test_a_full_disk_keeps_the_earlier_output(self):
         self.small_disk()
         self.sh("echo earlier >small/x; lz4sfs pack --level fast in/a in/tree")
-        for command in ["pack in/a --force -o small/x", "unpack in/a.lz4s --force -o small/x", "unpack in/tree.lz4s -o small/y"]:
+        for command in [
+            "pack in/a --force -o small/x",
+            "unpack in/a.lz4s --force -o small/x",
+            "unpack in/tree.lz4s -o small/y",
+        ]:
             self.fails(f"lz4sfs {command}", "No space left")
             self.assertEqual(self.sh("ls -A small; cat small/x"), "x\nearlier\n")
         self.fails("lz4sfs cat in/a.lz4s >/dev/full", "No space left")
@@ -70,7 +78,9 @@ class Faults(Case):
         self.write("in/tree/growing", noise(40 * MIB))
         for source in ["in/tree", "in/tree/growing"]:
             # The pack stands still, in the middle of that file, until its output is read.
-            packer = self.start(f"lz4sfs pack --threads 1 {source} -o -", stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+            packer = self.start(
+                f"lz4sfs pack --threads 1 {source} -o -", stdout=subprocess.PIPE, stderr=subprocess.PIPE
+            )
             packer.stdout.read(9 * MIB)
             self.sh("truncate -s -1M in/tree/growing")
             self.assertRegex(packer.communicate()[1].decode(), "growing': the file changed")
@@ -78,10 +88,14 @@ class Faults(Case):
 
     def test_an_unreadable_file_fails_the_pack_by_name(self):
         self.sh("chmod 0 in/tree/3/10")
-        self.fails(f"{NOBODY if os.geteuid() == 0 else ''} lz4sfs pack in/tree -o /dev/null", "'3/10': Permission denied")
+        self.fails(
+            f"{NOBODY if os.geteuid() == 0 else ''} lz4sfs pack in/tree -o /dev/null", "'3/10': Permission denied"
+        )
 
     def test_a_source_that_gives_eio_fails_the_command(self):
-        self.sh("mkdir data; lz4sfs pack --level fast in/a -o in/a.lz4s; lz4sfs pack --raw in/a.lz4s -o data/a.lz4s.lz4s")
+        self.sh(
+            "mkdir data; lz4sfs pack --level fast in/a -o in/a.lz4s; lz4sfs pack --raw in/a.lz4s -o data/a.lz4s.lz4s"
+        )
         self.flip("data/a.lz4s.lz4s")
         self.mount("data")
         for command in ["unpack mnt/a.lz4s -o x", "pack --raw mnt/a.lz4s -o x", "verify mnt/a.lz4s"]:

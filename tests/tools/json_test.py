@@ -12,7 +12,9 @@ KEYS = ["", "a/b", "m~n", "é", "😀", 'q"\\', "0", "long" * 30]
 def generate(chance, depth):
     kind = chance.random()
     if depth == 0 or kind < 0.15:
-        return chance.choice([None, True, -1.5e-7, 10**30, "}],\"", "x" * chance.choice([1, 3000]), float("inf"), [], {}])
+        return chance.choice(
+            [None, True, -1.5e-7, 10**30, '}],"', "x" * chance.choice([1, 3000]), float("inf"), [], {}]
+        )
     children = [generate(chance, depth - 1) for _ in range(chance.choice([1, 3, 25]))]
     if kind < 0.55:
         return children
@@ -33,7 +35,12 @@ def at(value, path):
 
 def without(value, paths):
     def kept(pairs):
-        return [(key, without(child, [p[1:] for p in paths if p[:1] == [key]])) for key, child in pairs if [key] not in paths]
+        return [
+            (key, without(child, [p[1:] for p in paths if p[:1] == [key]]))
+            for key, child in pairs
+            if [key] not in paths
+        ]
+
     if isinstance(value, dict):
         return dict(kept(value.items()))
     return [child for _, child in kept(enumerate(value))] if isinstance(value, list) else value
@@ -49,7 +56,9 @@ class Json(Case):
             path = some_path(chance, document)
             value = at(document, path)
             excluded = [p for p in (some_path(chance, value) for _ in range(chance.randrange(4))) if p]
-            command = f"lz4sfs json {name} {pointer(path)}" + "".join(f" --exclude {pointer(path + p)}" for p in excluded)
+            command = f"lz4sfs json {name} {pointer(path)}" + "".join(
+                f" --exclude {pointer(path + p)}" for p in excluded
+            )
             if isinstance(value, list) and chance.random() < 0.5:
                 begin, end = sorted(chance.randrange(len(value) + 3) for _ in range(2))
                 command += f" --slice {begin}:{end}"
@@ -60,10 +69,15 @@ class Json(Case):
         chance = random.Random(5)
         for size in ["0.01%", "1%", "20%", "100%", "4K"]:
             document = [generate(chance, 3) for _ in range(8)]
-            text = json.dumps(document, indent=chance.choice([None, 2]), ensure_ascii=chance.random() < 0.5, sort_keys=size == "20%")
+            text = json.dumps(
+                document, indent=chance.choice([None, 2]), ensure_ascii=chance.random() < 0.5, sort_keys=size == "20%"
+            )
             self.write("a.json", text.replace("\n", "\r\n").encode(chance.choice(["utf-8", "utf-8-sig"])))
             self.write("b", "\n\n".join(json.dumps(record) for record in document).encode())
-            self.sh(f"lz4sfs pack --force --json-map --json-map-size {size} a.json; lz4sfs pack --json-map --json-map-size {size} - <b >b.lz4s")
+            self.sh(
+                f"""lz4sfs pack --force --json-map --json-map-size {size} a.json
+            lz4sfs pack --json-map --json-map-size {size} - <b >b.lz4s"""
+            )
             self.check_random_queries(chance, "a.json.lz4s", document)
             self.check_random_queries(chance, "b.lz4s", document)
 
@@ -78,8 +92,13 @@ class Json(Case):
 
     def test_values_keep_their_bytes_and_the_last_duplicate_wins(self):
         self.write("a", rb'{"n": 1.50E+2, "d": 1, "\u00e9": [ NaN ], "d": 2}')
-        for query, expected in [("/n", "1.50E+2"), ("/é", "[ NaN ]"), ("/d", "2"), ("--keys", "7\tn\n1\td\n7\té\n1\td"),
-                                ("'' --exclude /d --exclude /n", r'{ "\u00e9": [ NaN ]}')]:
+        for query, expected in [
+            ("/n", "1.50E+2"),
+            ("/é", "[ NaN ]"),
+            ("/d", "2"),
+            ("--keys", "7\tn\n1\td\n7\té\n1\td"),
+            ("'' --exclude /d --exclude /n", r'{ "\u00e9": [ NaN ]}'),
+        ]:
             self.assertEqual(self.sh(f"lz4sfs json a {query}"), expected + "\n")
 
     def test_one_record_is_lines_only_by_name_or_flag(self):

@@ -31,13 +31,17 @@ def queries(bench: Bench, section: Section) -> None:
     for _ in range(3):
         for subject, flag in [("without a map", ""), ("with a map", "--json-map")]:
             measure(section.get("pack the document", subject), f"lz4sfs pack --force {flag} made/large.json")
-    section.at_most("packing time with `--json-map`", section.ratio("pack the document", "with a map", "without a map"), 1.1)
+    section.at_most(
+        "packing time with `--json-map`", section.ratio("pack the document", "with a map", "without a map"), 1.1
+    )
 
     workload = "one small value"
     expected = measure(section.get(workload, "lz4 -dc, jq"), f"lz4 -dc made/large.json.lz4 | jq '{JQ_PATH}'")
-    commands = {"lz4 -dc, simdjson": (1, f"lz4 -dc made/large.json.lz4 | json_peer {POINTER} {size}"),
-                "lz4sfs": (20, f"lz4sfs json made/large.json.lz4s {POINTER}"),
-                "lz4sfs, small document": (20, f"lz4sfs json made/small.json.lz4s {POINTER}")}
+    commands = {
+        "lz4 -dc, simdjson": (1, f"lz4 -dc made/large.json.lz4 | json_peer {POINTER} {size}"),
+        "lz4sfs": (20, f"lz4sfs json made/large.json.lz4s {POINTER}"),
+        "lz4sfs, small document": (20, f"lz4sfs json made/small.json.lz4s {POINTER}"),
+    }
     for _ in range(bench.runs):
         for subject, (repeats, command) in commands.items():
             # Repeats spread the cost of starting the shell.
@@ -47,7 +51,11 @@ def queries(bench: Bench, section: Section) -> None:
             series.cpu_seconds[-1] /= repeats
     fastest = min(section.ratio(workload, peer, "lz4sfs") for peer in ["lz4 -dc, jq", "lz4 -dc, simdjson"])
     section.at_least("one JSON value, against `lz4 -dc` into the faster of simdjson and jq", fastest, 100)
-    section.at_most("the same, against a document of a tenth the size", section.ratio(workload, "lz4sfs", "lz4sfs, small document"), 2)
+    section.at_most(
+        "the same, against a document of a tenth the size",
+        section.ratio(workload, "lz4sfs", "lz4sfs, small document"),
+        2,
+    )
     trace = run(f"strace -f -e trace=read,pread64 -P made/large.json.lz4s {commands['lz4sfs'][1]} 2>&1 >/dev/null")
     read = sum(int(line.split()[-1]) for line in trace.splitlines() if ") = " in line)
     section.at_most("bytes of the file read for it", read / 1024, 1024, "KiB")

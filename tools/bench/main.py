@@ -47,8 +47,10 @@ def main() -> None:
     shutil.chown("mnt", 65534)
     if os.stat("/dev/fuse").st_mode & 0o006 == 0:
         # Without udev only root may open it. The open copy is seen in this mount namespace alone.
-        run("mount -t tmpfs none mnt && mknod -m 666 mnt/fuse c 10 229"
-            " && mount --bind mnt/fuse /dev/fuse && umount mnt")
+        run(
+            "mount -t tmpfs none mnt && mknod -m 666 mnt/fuse c 10 229"
+            " && mount --bind mnt/fuse /dev/fuse && umount mnt"
+        )
 
     sections = results.load(Path("results.json"))
     for name in PARTS if arguments.only is None else arguments.only:

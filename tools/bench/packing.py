@@ -45,16 +45,19 @@ def files(bench: Bench, section: Section) -> None:
         for subject, command in [("lz4sfs fast", "lz4sfs pack --level fast -o -"), ("lz4 -1", "lz4 -1 -c")]:
             loop = f"for f in five/*; do taskset -c 0 {command} $f >/dev/null; done"
             measure(section.get(workload, subject), loop)
-    section.at_least("packing speed, fast, one core, against `lz4 -1`",
-                     section.ratio(workload, "lz4 -1", "lz4sfs fast"), 0.3)
+    section.at_least(
+        "packing speed, fast, one core, against `lz4 -1`", section.ratio(workload, "lz4 -1", "lz4sfs fast"), 0.3
+    )
 
 
 def decoding(bench: Bench, section: Section) -> None:
     for name in FIVE:
         bench.make(name, f"ln five/{name} {{out}}")
         bench.make(f"{name}.lz4s", f"lz4sfs pack -q five/{name} -o {{out}}")
-    report = run(f"codec_bench --benchmark_format=json --benchmark_min_time=0.2 "
-                 f"--benchmark_repetitions={bench.runs} " + " ".join(f"made/{name}" for name in FIVE))
+    report = run(
+        f"codec_bench --benchmark_format=json --benchmark_min_time=0.2 "
+        f"--benchmark_repetitions={bench.runs} " + " ".join(f"made/{name}" for name in FIVE)
+    )
     for row in json.loads(report)["benchmarks"]:
         if row["run_type"] == "iteration":
             name, subject = row["name"].split("/")
@@ -68,12 +71,16 @@ def decoding(bench: Bench, section: Section) -> None:
     lz4 = bench.make("big.json.lz4", "lz4 -1 -c big.json >{out}")
     run(f"lz4sfs cat {packed} | cmp - big.json")
     commands = {
-        "cat": {"two cores": f"taskset -c 0,1 lz4sfs cat {packed} >/dev/null",
-                "one core": f"taskset -c 0 lz4sfs cat {packed} >/dev/null",
-                "lz4 -dc": f"lz4 -dc {lz4} >/dev/null"},
-        "unpack": {"two cores": f"taskset -c 0,1 lz4sfs unpack {packed} -o made/scratch",
-                   "one core": f"taskset -c 0 lz4sfs unpack {packed} -o made/scratch",
-                   "lz4 -dc": f"lz4 -dc {lz4} >made/scratch && sync made/scratch"},
+        "cat": {
+            "two cores": f"taskset -c 0,1 lz4sfs cat {packed} >/dev/null",
+            "one core": f"taskset -c 0 lz4sfs cat {packed} >/dev/null",
+            "lz4 -dc": f"lz4 -dc {lz4} >/dev/null",
+        },
+        "unpack": {
+            "two cores": f"taskset -c 0,1 lz4sfs unpack {packed} -o made/scratch",
+            "one core": f"taskset -c 0 lz4sfs unpack {packed} -o made/scratch",
+            "lz4 -dc": f"lz4 -dc {lz4} >made/scratch && sync made/scratch",
+        },
     }
     for verb, subjects in commands.items():
         workload = f"lz4sfs {verb} of big.json"
@@ -82,8 +89,9 @@ def decoding(bench: Bench, section: Section) -> None:
                 run("rm -f made/scratch")
                 measure(section.get(workload, subject), command)
         for other, goal in [("one core", 1.7), ("lz4 -dc", 4)]:
-            section.at_least(f"`lz4sfs {verb}` on two cores, against {other}",
-                             section.ratio(workload, other, "two cores"), goal)
+            section.at_least(
+                f"`lz4sfs {verb}` on two cores, against {other}", section.ratio(workload, other, "two cores"), goal
+            )
 
 
 def images(bench: Bench, section: Section) -> None:
@@ -98,5 +106,8 @@ def images(bench: Bench, section: Section) -> None:
         agree("verify", run(f"lz4sfs verify -q made/{name}.best.lz4s"), "")
         for ours, peer in [("lz4sfs", "mkfs.erofs lz4hc"), ("lz4sfs best", "mksquashfs lz4")]:
             section.at_most(f"size of {name}, {ours}, against {peer}", section.ratio(f"size of {name}", ours, peer), 1)
-        section.at_least(f"packing speed of {name}, against mksquashfs lz4 -Xhc",
-                         section.ratio(f"pack {name}", "mksquashfs lz4 -Xhc", "lz4sfs"), 1.5)
+        section.at_least(
+            f"packing speed of {name}, against mksquashfs lz4 -Xhc",
+            section.ratio(f"pack {name}", "mksquashfs lz4 -Xhc", "lz4sfs"),
+            1.5,
+        )

@@ -67,9 +67,11 @@ def take_log() -> list[int]:
 
 def fetching(bench: Bench, section: Section) -> None:
     big = bench.make("big.json.lz4s", "lz4sfs pack -q big.json -o {out}")
-    jobs = [("one small file of tree", image(bench, "tree", "lz4s"), "cat {0}/kernel/Makefile", "tree", 2),
-            ("ls under chroot of root", image(bench, "root", "lz4s"), "chroot {0} sh -c 'ls /'", "root", 20),
-            ("cat of big.json", big, "cksum <{0}/big.json", ".", 0)]
+    jobs = [
+        ("one small file of tree", image(bench, "tree", "lz4s"), "cat {0}/kernel/Makefile", "tree", 2),
+        ("ls under chroot of root", image(bench, "root", "lz4s"), "chroot {0} sh -c 'ls /'", "root", 20),
+        ("cat of big.json", big, "cksum <{0}/big.json", ".", 0),
+    ]
     with nginx() as site:
         again = 0
         for label, path, command, original, most_percent in jobs:
@@ -77,13 +79,17 @@ def fetching(bench: Bench, section: Section) -> None:
             take_log()
             logs = []
             for subject in ["first mount", "second mount"]:
-                with timed(section.get(f"remote: {label}", subject)), bench.mounted(OURS, site + os.path.basename(path)):
+                with timed(section.get(f"remote: {label}", subject)), bench.mounted(
+                    OURS, site + os.path.basename(path)
+                ):
                     got = run(command.format("mnt"))
                 agree(label, got, run(command.format(original)))
                 logs.append(take_log())
             again += sum(logs[1])
             if most_percent:
-                section.at_most(f"remote: {label}, share fetched", 100 * sum(logs[0]) / os.path.getsize(path), most_percent, "%")
+                section.at_most(
+                    f"remote: {label}, share fetched", 100 * sum(logs[0]) / os.path.getsize(path), most_percent, "%"
+                )
             if original == "tree":
                 section.at_most(f"remote: {label}", len(logs[0]), 12, "requests")
         section.at_most("remote: all three again after a remount", again, 0, "bytes")
@@ -94,7 +100,13 @@ def fetching(bench: Bench, section: Section) -> None:
             run("rm -f made/fetched.lz4s")
             with timed(section.get(workload, "lz4sfs")), bench.mounted(OURS, site + "big.json.lz4s"):
                 run("cat mnt/* >/dev/null")
-            measure(section.get(workload, "curl, then a local mount"),
-                    f"curl -sf {site}big.json.lz4s -o made/fetched.lz4s && lz4sfs mount made/fetched.lz4s mnt"
-                    " && cat mnt/* >/dev/null && umount mnt")
-        section.at_most(f"{workload}, against `curl` and a local one", section.ratio(workload, "lz4sfs", "curl, then a local mount"), 1.5)
+            measure(
+                section.get(workload, "curl, then a local mount"),
+                f"curl -sf {site}big.json.lz4s -o made/fetched.lz4s && lz4sfs mount made/fetched.lz4s mnt"
+                " && cat mnt/* >/dev/null && umount mnt",
+            )
+        section.at_most(
+            f"{workload}, against `curl` and a local one",
+            section.ratio(workload, "lz4sfs", "curl, then a local mount"),
+            1.5,
+        )

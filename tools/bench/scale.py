@@ -27,19 +27,27 @@ def many_files(bench: Bench, section: Section) -> None:
             peaks[count] = peak_mib(f"lz4sfs pack --force --tar made/scratch -o {packed}")
         series.peak_mib.append(peaks[count])
         for _ in range(bench.runs * 3):
-            got = measure(section.get("mount and read one file", subject),
-                          f"lz4sfs mount {packed} mnt && cat mnt/file-{count // 2:07}")
+            got = measure(
+                section.get("mount and read one file", subject),
+                f"lz4sfs mount {packed} mnt && cat mnt/file-{count // 2:07}",
+            )
             run("umount mnt")
             agree(subject, got, f"record {count // 2}\n")
         series = section.get("list the folder through a mount", subject)
         with bench.mounted(OURS, packed, series):
             agree(subject, measure(series, "ls -U mnt | wc -l"), f"{count}\n")
     million = "1,000,000 files"
-    section.at_most("mount and first read, 1,000,000 files against 1,000",
-                    section.ratio("mount and read one file", million, "1,000 files"), 2)
+    section.at_most(
+        "mount and first read, 1,000,000 files against 1,000",
+        section.ratio("mount and read one file", million, "1,000 files"),
+        2,
+    )
     section.at_most("memory to pack 1,000,000 files", peaks[1_000_000], 512, "MiB")
-    section.at_most("time to pack each of 1,000,000 files, against each of 100,000",
-                    section.ratio("pack a tar of small files", million, "100,000 files") / 10, 1.25)
+    section.at_most(
+        "time to pack each of 1,000,000 files, against each of 100,000",
+        section.ratio("pack a tar of small files", million, "100,000 files") / 10,
+        1.25,
+    )
 
 
 def long_input(bench: Bench, section: Section) -> None:

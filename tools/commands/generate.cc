@@ -49,7 +49,7 @@ std::string BashCompletion() {
   for (const CommandPtr& command : AllCommands()) {
     const std::string name = command->about().name;
     names += name + " ";
-    std::string flags = "--help";
+    std::string flags = "-h --help";
     for (const Option& option : command->options()) {
       if (!option.operand()) flags += " " + Replaced(option.names, ',', " ");
       if (Choices(option).empty()) continue;
