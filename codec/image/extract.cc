@@ -52,7 +52,8 @@ class Extraction {
     image_.Walk(kRoot, [this](const std::string& below, InodeNumber number, const Inode& inode) {
       Named(below, [&] { Plan(below, number, inode); });
     });
-    std::ranges::stable_sort(files_, {}, &Item::content_offset);
+    std::ranges::sort(files_, {},
+                      [](const Item& file) { return std::pair(file.content_offset, file.number); });
     std::atomic<size_t> next = 0;
     RunOnThreads(options_.threads, [&] {
       for (size_t first = 0; (first = next.fetch_add(kRunLength)) < files_.size();) {

@@ -18,6 +18,7 @@ class LzmaDecoder final : public Decoder {
   LzmaDecoder(const Source& source, Range stored, Kind kind, uint64_t check = 0)
       : in_(source, stored), kind_(kind) {
     if (kind == Kind::kXzBlock) {
+      if (check > LZMA_CHECK_ID_MAX) FailDamaged("damaged: a saved index is invalid");
       BeginBlock(static_cast<lzma_check>(check));
     } else if (kind == Kind::kXz) {
       Check(lzma_stream_decoder(coder_.get(), limits::kDecoderMemory, LZMA_CONCATENATED));

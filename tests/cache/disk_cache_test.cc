@@ -97,5 +97,13 @@ TEST_F(CacheFolder, AFailedScanOrShadowIsNotSaved) {
   }
 }
 
+TEST(SavedIndex, ASpanWithAnImpossibleCheckIsRefused) {
+  const FramingPtr framing =
+      OpenFraming(Format::kXz, InMemory(Packed(Records(99), Format::kXz)), {});
+  Span span = framing->OwnSpans().value_or(SpanTable()).spans.at(0);
+  span.context |= 1 << 24;
+  EXPECT_THAT(ErrorOf([&] { framing->Resume(span, {}); }), testing::HasSubstr("saved index"));
+}
+
 }  // namespace
 }  // namespace lz4sfs::test
