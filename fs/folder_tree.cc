@@ -174,7 +174,11 @@ Attributes FolderTree::GetAttributes(NodeId id) {
     }
     if (node.names != nullptr)
       return AttributesOf(entry, StatOf(source_.Open(entry, O_PATH).get()));
-    if (entry.shape != Shape::kOwnMount && !nodes_.IsOpen(node)) source_.Open(entry, O_PATH);
+    if (nodes_.IsOpen(node)) {
+      nodes_.ContentOf(node)->source->CheckUnchanged();
+    } else if (entry.shape != Shape::kOwnMount) {
+      source_.Open(entry, O_PATH);
+    }
     try {
       if (entry.shape == Shape::kDecoded && entry.decoded_size == SourceEntry::kUnknownSize)
         DecodedSize(node);

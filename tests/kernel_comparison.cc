@@ -1,7 +1,7 @@
 #include "tests/kernel_comparison.h"
 
 #include "codec/lz4s/decoder/decoder.h"
-#include "tests/support.h"
+#include "tests/samples.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -7,15 +7,9 @@
 #include <string>
 
 #include "cache/opened_file.h"
+#include "tests/samples.h"
 
 namespace lz4sfs::test {
-
-// JSON Lines that repeat as real records do.
-ByteVector Records(size_t size, unsigned seed = 1);
-ByteVector Noise(size_t size, unsigned seed = 1);
-// Stretches of records, noise, zeros and short periods.
-ByteVector Mixture(size_t size, unsigned seed = 1);
-ByteVector FromText(std::string_view text);
 
 ByteVector Packed(Bytes content, Format format = Format::kLz4s2, const PackOptions& options = {});
 // An image of regular files, from their paths and contents.

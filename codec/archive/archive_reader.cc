@@ -112,7 +112,10 @@ void ArchiveReader::Open() {
     archive_read_support_format_tar(handle);
     archive_read_set_format_option(handle, "tar", "read_concatenated_archives", "1");
   } else if (kind_ == Kind::kZip) {
-    archive_read_support_format_zip_seekable(handle);
+    // Only the reader of streams takes a zip that is nothing but the record that ends one.
+    const bool empty = source_->size() == 22 && AsText(source_->Head(4)) == "PK\5\6";
+    (empty ? archive_read_support_format_zip_streamable
+           : archive_read_support_format_zip_seekable)(handle);
   } else if (kind_ == Kind::k7z) {
     archive_read_support_format_7zip(handle);
   } else {
@@ -129,7 +132,9 @@ void ArchiveReader::Open() {
   }
   const int status = archive_read_open1(handle);
   if (status != ARCHIVE_OK && !input_failure_ && kind_ == Kind::kZip) {
-    FailDamaged("truncated or damaged: the zip file does not end in its directory");
+    FailDamaged(
+        "truncated or damaged: the zip file does not end in its directory, or is one part of a "
+        "split zip");
   }
   Check(status);
   if (archive_filter_count(handle) > 2) {
@@ -146,6 +151,12 @@ size_t ArchiveReader::FillBuffer() {
     source_->ReadAt(source_position_, buffer_.span().first(buffered_.size));
     source_position_ = buffered_.end();
   }
+  // umoci ends a layer with its last byte of data, without filling the block.
+  if (kind_ == Kind::kTar && buffered_.size == 0 && buffered_.offset == data_end_) {
+    buffered_.size = RoundUp(data_end_, kTarBlockSize) - data_end_;
+    data_end_ = UINT64_MAX;
+    std::fill_n(buffer_.data(), buffered_.size, 0);
+  }
   LookForEndMark();
   return buffered_.size;
 }
@@ -160,7 +171,8 @@ void ArchiveReader::Check(int status) {
   if (input_failure_) std::rethrow_exception(input_failure_);
   if (status == ARCHIVE_OK || status == ARCHIVE_EOF) return;
   const char* text = archive_error_string(archive_.get());
-  const std::string message = text != nullptr ? text : "truncated or invalid archive";
+  std::string message = text != nullptr ? text : "truncated or invalid archive";
+  if (message.ends_with('\n')) message.pop_back();
   const auto says = [lower = Lowercase(message)](std::string_view word) {
     return lower.find(word) != std::string::npos;
   };
@@ -186,7 +198,9 @@ std::optional<image::Member> ArchiveReader::Next() {
   if (status == ARCHIVE_EOF) return std::nullopt;
   if (IsEncrypted(entry)) FailEncrypted();
   ++count_;
-  return ToMember(entry);
+  image::Member member = ToMember(entry);
+  data_end_ = position() + member.DataSize();
+  return member;
 }
 
 Bytes ArchiveReader::ReadData() {

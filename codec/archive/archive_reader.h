@@ -62,7 +62,8 @@ class ArchiveReader {
   Buffer buffer_{256 * kKiB};
   Range buffered_;
   uint64_t header_position_ = 0;
-  bool at_end_mark_ = false;  // The block at `header_position_` is zeros.
+  uint64_t data_end_ = UINT64_MAX;  // Of the current member of a tar.
+  bool at_end_mark_ = false;        // The block at `header_position_` is zeros.
   std::exception_ptr input_failure_;
   std::unique_ptr<archive, int (*)(archive*)> archive_;
   uint64_t count_ = 0;

@@ -10,8 +10,10 @@ namespace {
 
 // An array of Span, whose context is the count of members before the span's first.
 constexpr std::string_view kSpansSection = "spans";
-// Small members of a zip share a span, since finding a member costs a walk over the ones before.
-constexpr uint64_t kZipSpanSize = 256 * kKiB;
+// libarchive reaches a member of a zip only by a walk over those before it. So members share spans,
+// which grow until decoding one takes about as long as that walk: reading all stays linear.
+constexpr uint64_t kLeastZipSpanSize = 256 * kKiB;
+constexpr uint64_t kZipSpanSizeForEachMember = 4 * kKiB;
 constexpr size_t kMostParkedReaders = 4;
 
 // Readers that stand between two members, for a later span to go on with.
@@ -172,7 +174,9 @@ void ListPacked(const Source& archive, Kind kind, image::Whiteouts whiteouts,
     }
     const bool joins =
         !table.spans.empty() &&
-        (kind == Kind::k7z || table.spans.back().decoded.size + member.size <= kZipSpanSize);
+        (kind == Kind::k7z ||
+         table.spans.back().decoded.size + member.size <=
+             std::max(kLeastZipSpanSize, reader.count() * kZipSpanSizeForEachMember));
     table.Add(member.size, {}, reader.count() - 1);
     if (joins) {
       table.spans.pop_back();

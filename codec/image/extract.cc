@@ -47,7 +47,8 @@ class Extraction {
       : image_(image), content_(content), options_(options) {}
 
   void Run(const std::string& path) {
-    OutputFolder out(path, options_.force);
+    OutputFolder out = InContext(fmt::format("cannot write '{}'", path),
+                                 [&] { return OutputFolder(path, options_.force); });
     root_ = out.fd();
     image_.Walk(kRoot, [this](const std::string& below, InodeNumber number, const Inode& inode) {
       Named(below, [&] { Plan(below, number, inode); });

@@ -201,9 +201,17 @@ void FileSource::CheckUnchanged() const {
   if (guard_ == Guard::kNone) return;
   const struct stat now = StatOf(fd_.get());
   if (now.st_size != status_.st_size || !SameTime(now.st_mtim, status_.st_mtim)) FailChanged();
-  if (guard_ == Guard::kVersion && now.st_nlink != 0 && !SameTime(now.st_ctim, status_.st_ctim)) {
+  if (guard_ != Guard::kVersion || SameTime(now.st_ctim, status_.st_ctim)) return;
+  const std::scoped_lock lock(mutex_);
+  const struct stat latest = StatOf(fd_.get());  // Under the lock, so that versions come in order.
+  const auto links_and_rights = [](const struct stat& status) {
+    return std::tuple(status.st_nlink, status.st_mode, status.st_uid, status.st_gid);
+  };
+  if (latest.st_nlink != 0 && !SameTime(latest.st_ctim, accepted_.st_ctim) &&
+      links_and_rights(latest) == links_and_rights(accepted_)) {
     FailChanged();
   }
+  accepted_ = latest;
 }
 
 }  // namespace lz4sfs

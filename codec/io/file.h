@@ -6,6 +6,7 @@
 
 #include <chrono>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <utility>
 #include <vector>
@@ -82,7 +83,7 @@ class FileSource final : public Source {
  public:
   enum class Guard {
     kContent,  // A new size or modification time makes the source stale.
-    kVersion,  // So does any other change but an unlink: a writer may have put the time back.
+    kVersion,  // So does a change that nothing else explains: a writer may have put the time back.
     kNone,     // For our own files, which carry checksums.
   };
 
@@ -102,6 +103,8 @@ class FileSource final : public Source {
   struct stat status_;
   uint64_t size_;
   bool settled_;
+  mutable std::mutex mutex_;
+  mutable struct stat accepted_ = status_;  // The latest version known to have the same bytes.
 };
 
 }  // namespace lz4sfs

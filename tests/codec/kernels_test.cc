@@ -4,7 +4,7 @@
 
 #include "codec/lz4s/token.h"
 #include "tests/kernel_comparison.h"
-#include "tests/support.h"
+#include "tests/samples.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -99,6 +99,26 @@ class Folders(Case):
                 self.sh(f"cat old{suffix} >data/{name}{suffix}")
                 self.assert_errno(errno.ESTALE, lambda: os.pread(file.fileno(), 10, 15 * MIB))
 
+    def test_an_open_file_outlives_a_new_mode_or_link_but_not_a_hidden_write(self):
+        text = self.write("data/a", records(16 * MIB))
+        self.mount("data")
+        with open("mnt/a", "rb", buffering=0) as file:
+            self.sh("chmod 600 data/a; ln data/a backup")
+            self.assertEqual(os.pread(file.fileno(), 9, 5 * MIB), text[5 * MIB :][:9])
+            self.sh("touch -r data/a time; printf x | dd of=data/a conv=notrunc; touch -r time data/a; sleep 0.6")
+            self.assert_errno(errno.ESTALE, lambda: os.pread(file.fileno(), 9, 15 * MIB))
+            self.assert_errno(errno.ESTALE, lambda: os.fstat(file.fileno()))
+
+    def test_two_daemons_share_a_cache_folder(self):
+        self.write("a", records(8 * MIB))
+        self.sh("cat a | zstd >data/a.zst")
+        for point in ["one", "two", "three"]:
+            self.mount("data", at=point)
+        self.sh("cmp a one/a & cmp a two/a; wait $!; cmp a three/a")
+        self.assertEqual(
+            (self.stats("three")["scans"], self.sh("ls cache/*/* | grep -c -e shadow -e draft")), (0, "1\n")
+        )
+
     def test_a_mount_over_or_inside_its_source_works(self):
         self.sh("echo text | gzip >data/a.gz")
         for point, listing in [("data", "data data/a"), ("data/in", "data/in data/in/a data/in/in")]:

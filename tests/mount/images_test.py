@@ -5,6 +5,7 @@ import json
 import os
 import socket
 import tarfile
+import zipfile
 
 from tests.support import MIB, NOBODY, Case, data_ranges, need_root, noise, records, snapshot
 
@@ -150,6 +151,29 @@ class Images(Case):
         self.flip("t.tar", (header + 1) / os.path.getsize("t.tar"))
         self.fails("lz4sfs ls cut.tar", "truncated")
         self.fails("lz4sfs ls t.tar", "damaged")
+
+    def test_a_tar_may_end_with_its_last_byte_of_data(self):
+        self.sh(
+            """mkdir t; seq 9000 >t/f; umoci init --layout o; umoci new --image o:a
+            umoci insert --rootless --image o:a t /
+            lz4sfs pack --oci o -o - | lz4sfs cat - f | cmp - t/f
+            tar -C t -cf a.tar f; truncate -s $((512 + $(stat -c %s t/f))) a.tar; lz4sfs cat a.tar f | cmp - t/f"""
+        )
+        self.fails("truncate -s -1 a.tar; lz4sfs cat a.tar f", "truncated")
+
+    def test_empty_archives_are_empty_trees(self):
+        zipfile.ZipFile("a.zip", "w").close()
+        self.assertEqual(
+            self.sh("tar -czf a.tgz -T /dev/null; lz4sfs verify -q a.*; lz4sfs ls a.zip; lz4sfs ls a.tgz"), ""
+        )
+
+    def test_a_zip_of_many_members_is_not_walked_again_for_each(self):
+        with zipfile.ZipFile("a.zip", "w") as archive:
+            for number in reversed(range(4000)):
+                archive.writestr(f"{number:04}", noise(8000, number))
+        self.mount("a.zip")
+        self.assertEqual(self.sh("cat mnt/* | wc -c"), "32000000\n")
+        self.assertLess(self.stats()["stored_bytes"], 15 * os.path.getsize("a.zip"))
 
     def test_unpack_writes_nothing_outside_its_target(self):
         os.mkdir("outside")

@@ -27,6 +27,11 @@ class Files(Case):
         self.sh("lz4sfs pack --force a.json")
         self.fails("lz4sfs unpack a.json.lz4s", "--force")
         self.fails("lz4sfs pack a.json -o a.json --force", "the input itself", 2)
+        self.fails("lz4sfs unpack a.json.lz4s -o a.json.lz4s --force", "the input itself", 2)
+        self.fails("mkdir t; touch t/f; lz4sfs pack t; lz4sfs unpack t.lz4s", "cannot write 't': it exists")
+
+    def test_pack_refuses_a_digest_that_it_would_not_check(self):
+        self.fails(f"lz4sfs pack a.json --digest sha256:{'0' * 64}", "--digest", 2)
 
     def test_pipes_give_the_same_bytes_as_files(self):
         for name in ["lz4s", "lz4s1", "lz4", "xz"]:

@@ -25,7 +25,8 @@ class PackFiles final : public Command {
     return WithLog(
         Options{Texts("INPUT", "", "A file, a folder, a URL, or - for standard input", inputs_,
                       Option::kOneOrMore),
-                Text("-o,--output", "OUT", "The output, or - for standard output", output_),
+                Text("-o,--output", "OUT",
+                     "The output, or - for standard output; --tar and --oci need it", output_),
                 Flag("-q,--quiet", "Show no progress", quiet_)} +
             settings_.Describe(),
         settings_.reading);

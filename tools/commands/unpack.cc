@@ -76,7 +76,8 @@ class Unpack final : public Command {
                  output_),
             Flag("--force", "Overwrite it; in a folder, replace the entries that the tree has too",
                  force_),
-            Flag("--keep-going", "Leave out damaged files and save the rest; the status is then 1",
+            Flag("--keep-going",
+                 "Leave out files whose data is damaged, and save the rest; the status is then 1",
                  keep_going_),
             Flag("--no-archives", "Restore a compressed tar as the tar file", no_archives_),
             Flag("-q,--quiet", "Show no progress", quiet_)} +
@@ -95,7 +96,12 @@ class Unpack final : public Command {
   }
 
   void RestoreFile(const OpenedFile& file) {
-    OutputFile out(Output(file, false), force_);
+    const std::string output = Output(file, false);
+    if (struct stat there{};
+        stat(output.c_str(), &there) == 0 && SameVersion(there, file.Status())) {
+      Fail(ErrorKind::kUsage, "the output is the input itself");
+    }
+    OutputFile out(output, force_);
     if (file.IsFineGrained()) total_ = file.Reader()->size();
     SparseSink sparse(out, done_);
     WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, sparse));

@@ -88,6 +88,8 @@ void PackSettings::Check() const {
   };
   refuse(tar && oci, "--tar and --oci exclude each other");
   refuse(raw && recompress, "--raw and --recompress exclude each other");
+  refuse(reading.read.digest && !tar && !recompress,
+         "--digest is for an input that is decoded, with --recompress or --tar");
   refuse(layer && !tar, "--layer needs --tar");
   refuse(json_map && format != Format::kLz4s2, "only the lz4s format can hold a JSON map");
   refuse(!json_map &&
