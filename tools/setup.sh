@@ -18,11 +18,19 @@ install_packages() {
   for package in "$@"; do
     dpkg-query -W -f '${Status}\n' "$package" 2>/dev/null | grep -q ' installed$' || missing+=("$package")
   done
-  [ ${#missing[@]} = 0 ] && return
   [ "$(id -u)" = 0 ] || sudo=(sudo)
+  # A root that has never booted lacks this link, and fusermount3 cannot unmount without it.
+  [ -e /etc/mtab ] || "${sudo[@]}" ln -sf ../proc/self/mounts /etc/mtab
+  [ ${#missing[@]} = 0 ] && return
   echo "installing ${missing[*]}"
+  local had_nginx=false
+  [ -e /usr/sbin/nginx ] && had_nginx=true
   "${sudo[@]}" apt-get update -qq
   "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}"
+  # The package starts a public server. The tests start their own, on loopback.
+  if ! $had_nginx && [ -e /usr/sbin/nginx ] && [ -d /run/systemd/system ]; then
+    "${sudo[@]}" systemctl disable --now nginx
+  fi
 }
 
 # build FOLDER [CMAKE_OPTION...]

@@ -34,9 +34,10 @@ class Curl {
  public:
   Curl() { global_init(CURL_GLOBAL_DEFAULT); }
 
-// NOLINTNEXTLINE(bugprone-macro-parentheses): `name` is being declared.
+// NOLINTBEGIN(bugprone-macro-parentheses): `name` is being declared.
 #define LZ4SFS_CURL(name) \
   decltype(&curl_##name) name = reinterpret_cast<decltype(&curl_##name)>(Find("curl_" #name))
+  // NOLINTEND(bugprone-macro-parentheses)
   LZ4SFS_CURL(global_init);
   LZ4SFS_CURL(easy_init);
   LZ4SFS_CURL(easy_cleanup);

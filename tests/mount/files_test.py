@@ -27,7 +27,7 @@ class OneFile(Case):
             self.assertGreaterEqual(os.fstat(file.fileno()).st_blocks * 512, len(self.text))
         self.assert_errno(errno.EROFS, lambda: open("mnt/new", "w"))
         self.assertEqual(self.sh("findmnt -no SOURCE,FSTYPE mnt").split(), [f"{self.top}/a.jsonl.lz4s", "fuse.lz4sfs"])
-        self.assertIn("a.jsonl.lz4s", self.sh("df"))
+        self.assertEqual(self.sh("df -BM --output=source,size mnt").split()[2:], [f"{self.top}/a.jsonl.lz4s", "4M"])
 
     def test_our_lz4_opens_without_a_scan(self):
         self.sh("lz4sfs pack --format lz4 a.jsonl; lz4sfs mount a.jsonl.lz4 mnt; cmp mnt/a.jsonl a.jsonl")
