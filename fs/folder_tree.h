@@ -17,11 +17,11 @@ class FolderTree final : public Tree {
   Found Lookup(NodeId folder, std::string_view name) override;
   void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) override;
   void Forget(NodeId node, uint64_t count) override;
-  Attributes GetAttributes(NodeId node) override;
+  Attributes GetAttributes(NodeId id) override;
   std::pair<ino_t, ino_t> DotInodes(NodeId folder) override;
   std::string ReadLink(NodeId link) override;
-  Xattrs GetXattrs(NodeId node) override;
-  std::unique_ptr<Handle> Open(NodeId node) override;
+  Xattrs GetXattrs(NodeId id) override;
+  std::unique_ptr<Handle> Open(NodeId id) override;
   void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
   std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
   std::string MemberPath(NodeId node) override;

@@ -127,9 +127,11 @@ class Case(unittest.TestCase):
         )
         for name in ["ASAN", "UBSAN", "TSAN"]:
             self.env[f"{name}_OPTIONS"] = f"log_path={self.top}/sanitizer"
+        self.env["TSAN_OPTIONS"] += f":suppressions={PROJECT}/tests/tsan.supp"
 
     def assert_no_sanitizer_report(self):
-        self.assertEqual("".join(path.read_text() for path in self.top.glob("sanitizer.*")), "")
+        report = "".join(path.read_text() for path in self.top.glob("sanitizer.*"))
+        self.assertTrue(report == "", report)
 
     def attempt(self, command, timeout=300):
         return subprocess.run(

@@ -50,13 +50,14 @@ std::string BashCompletion() {
     const std::string name = command->about().name;
     names += name + " ";
     std::string flags = "-h --help";
+    std::string values;
     for (const Option& option : command->options()) {
       if (!option.operand()) flags += " " + Replaced(option.names, ',', " ");
       if (Choices(option).empty()) continue;
-      cases += fmt::format("    {}:{}:*) words='{}' ;;\n", name,
-                           option.operand() ? name : option.names, Choices(option));
+      values += fmt::format("    {}:{}:*) words='{}' ;;\n", name,
+                            option.operand() ? name : option.names, Choices(option));
     }
-    cases += fmt::format("    {}:*:-*) words='{}' ;;\n", name, flags);
+    cases += fmt::format("    {}:*:-*) words='{}' ;;\n{}", name, flags, values);
   }
   return fmt::format(R"(# shellcheck shell=bash
 _lz4sfs() {{

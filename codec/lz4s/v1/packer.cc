@@ -52,7 +52,8 @@ class V1Packer final : public Packer {
  private:
   BlockPipeline::Commit Encode(Bytes block, uint64_t number) {
     ByteVector tokens = EncodeTokens(block, number == 0 ? first_history_ : Bytes{}, level_);
-    return [this, entries = IndexTokens(tokens), tokens = std::move(tokens)] {
+    auto indexed = IndexTokens(tokens);
+    return [this, entries = std::move(indexed), tokens = std::move(tokens)] {
       ByteVector stored;
       for (IndexEntry entry : entries) {
         entry.token_position += position_;
