@@ -4,6 +4,7 @@ namespace lz4sfs {
 namespace {
 
 constexpr uint64_t kMostPrefetch = 12 * kMiB;
+constexpr uint64_t kMostOvertaking = 4 * kMiB;
 // A long run gives its old windows back: reusing their memory is faster than touching new pages.
 constexpr uint64_t kKeptBehind = 32 * kMiB;
 
@@ -49,17 +50,19 @@ SharedBuffer StreamReader::GetWindow(Range window, WindowCache::Use use) const {
 
 WindowCache::Use StreamReader::Track(Range window) const {
   const std::scoped_lock lock(mutex_);
-  // The kernel's requests overtake one another, so a step back belongs to the run too.
+  // The kernel's requests overtake one another, so a run takes steps in both directions, the longer
+  // the more it has proved itself.
   auto* found = std::ranges::find_if(cursors_, [&](const Cursor& each) {
-    return each.window.size != 0 && window.offset <= each.window.end() &&
-           window.offset >= each.start && each.window.offset <= window.end() + kMiB;
+    const uint64_t slack = std::min(4 * (each.window.offset - each.start), kMostOvertaking);
+    return each.window.size != 0 && window.offset <= each.window.end() + slack &&
+           window.offset >= each.start && each.window.offset <= window.end() + slack;
   });
   const bool is_new = found == cursors_.end();
   if (is_new) *--found = {window, window.offset, window.end(), window.offset};
   std::rotate(cursors_.begin(), found, found + 1);
   Cursor& cursor = cursors_[0];
   if (is_new) return WindowCache::Use::kRandom;
-  if (window.offset != cursor.window.end()) return WindowCache::Use::kSequential;
+  if (window.offset < cursor.window.end()) return WindowCache::Use::kSequential;
   cursor.window = window;
 
   const uint64_t reach =

@@ -87,6 +87,14 @@ class Blocks final : public Stream {
   mutable std::atomic<int> decoded = 0;
 };
 
+TEST(StreamReader, ALongRunGivesBackItsWindowsThoughItsReadsOvertakeOneAnother) {
+  const ByteVector stored = Packed(ByteVector(96 * kMiB), Format::kLz4, {.level = Level::kFast});
+  Workspace workspace(WithoutDisk());
+  const OpenedFile file(workspace, InMemory(stored), "");
+  for (uint64_t i = 0; i < 96; ++i) file.Reader()->Read({(i < 2 ? i : i ^ 1) * kMiB, kMiB});
+  EXPECT_LT(workspace.windows.bytes(), 56 * kMiB);
+}
+
 TEST(StreamReader, PrefetchesOnlyForAReaderInOrder) {
   for (const uint64_t step : {1, 7}) {
     const auto stream = std::make_shared<Blocks>();
