@@ -64,7 +64,7 @@ def draw_charts(sections: dict[str, Section], docs: Path) -> None:
         }
     )
     both = Section(sections["trees"].series + sections["large-file"].series)
-    figure = Figure(figsize=(9, 6), layout="constrained")
+    figure = Figure(figsize=(10.5, 6), layout="constrained")
     workloads = [mounts.GREP, mounts.FIND, mounts.PYTHON, mounts.CAT, *mounts.RANDOM.values()]
     for index, workload in enumerate(workloads):
         axes = figure.add_subplot(3, 2, index + 1)
