@@ -6,6 +6,9 @@
 namespace lz4sfs::tools {
 namespace {
 
+// A segment of the default level, so that no thread waits for a dictionary that another loads.
+constexpr uint64_t kPieceSize = 2 * kMiB;
+
 // Any thread decodes the next piece. Whoever completes the oldest one writes all that are ready, so
 // no thread waits for its turn.
 class OrderedCopy {
@@ -27,7 +30,7 @@ class OrderedCopy {
       ThrowIfCancelled();
       const uint64_t zeros = reader_.stream().ZerosAt(next_);
       const uint64_t end =
-          std::min(end_, zeros != 0 ? next_ + zeros : reader_.stream().WindowAt(next_).end());
+          std::min(end_, zeros != 0 ? next_ + zeros : RoundDown(next_, kPieceSize) + kPieceSize);
       Piece& piece = pieces_.emplace_back(Piece{{next_, end - next_}, zeros != 0});
       next_ = end;
       // The buffer used last is the likeliest to be in this core's cache.
