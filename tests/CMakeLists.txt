@@ -1,7 +1,8 @@
 find_package(GTest REQUIRED)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 
-add_library(test_support OBJECT samples.cc support.cc kernel_comparison.cc fuzz/targets.cc)
+file(GLOB helper_sources CONFIGURE_DEPENDS helpers/*.cc)
+add_library(test_support OBJECT ${helper_sources} fuzz/targets.cc)
 target_link_libraries(test_support PUBLIC lz4sfs_commands)
 target_precompile_headers(test_support PRIVATE ${COMMON_HEADERS})
 

@@ -1,20 +1,20 @@
 # What the command and the library share. It needs neither FUSE nor a terminal.
-file(GLOB common_sources CONFIGURE_DEPENDS common/*.cc)
-add_library(lz4sfs_common STATIC ${common_sources})
-target_link_libraries(lz4sfs_common PUBLIC lz4sfs_cache)
-target_precompile_headers(lz4sfs_common PRIVATE ${COMMON_HEADERS})
+file(GLOB job_sources CONFIGURE_DEPENDS jobs/*.cc)
+add_library(lz4sfs_jobs STATIC ${job_sources})
+target_link_libraries(lz4sfs_jobs PUBLIC lz4sfs_cache)
+target_precompile_headers(lz4sfs_jobs PRIVATE ${COMMON_HEADERS})
 
-file(GLOB command_sources CONFIGURE_DEPENDS *.cc commands/*.cc)
+file(GLOB_RECURSE command_sources CONFIGURE_DEPENDS cli/*.cc)
 list(FILTER command_sources EXCLUDE REGEX "/main\\.cc$")
 add_library(lz4sfs_commands STATIC ${command_sources})
-target_link_libraries(lz4sfs_commands PUBLIC lz4sfs_common lz4sfs_fs PRIVATE CLI11::CLI11)
+target_link_libraries(lz4sfs_commands PUBLIC lz4sfs_jobs lz4sfs_fs PRIVATE CLI11::CLI11)
 target_precompile_headers(lz4sfs_commands PRIVATE ${COMMON_HEADERS})
 
-add_executable(lz4sfs main.cc)
+add_executable(lz4sfs cli/main.cc)
 target_link_libraries(lz4sfs PRIVATE lz4sfs_commands)
 
 add_library(lz4s SHARED library/lz4s.cc)
-target_link_libraries(lz4s PRIVATE lz4sfs_common)
+target_link_libraries(lz4s PRIVATE lz4sfs_jobs)
 target_link_options(lz4s PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/library/exports.map)
 target_include_directories(lz4s INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 set_target_properties(lz4s PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1

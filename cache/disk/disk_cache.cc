@@ -1,4 +1,4 @@
-#include "cache/disk_cache.h"
+#include "cache/disk/disk_cache.h"
 
 #include <fcntl.h>
 #include <pwd.h>
@@ -10,7 +10,7 @@
 #include <cstdlib>
 #include <random>
 
-#include "codec/io/hash.h"
+#include "codec/base/hash.h"
 
 namespace lz4sfs {
 namespace {

@@ -1,6 +1,6 @@
-#include "cache/saved_entries.h"
+#include "cache/disk/saved_entries.h"
 
-#include "codec/io/cancel.h"
+#include "codec/base/cancel.h"
 #include "codec/io/spool.h"
 
 namespace lz4sfs {

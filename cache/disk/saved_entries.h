@@ -6,10 +6,10 @@
 #include <optional>
 #include <string>
 
-#include "cache/disk_cache.h"
+#include "cache/disk/disk_cache.h"
 #include "codec/lz4s/v2/container.h"
 #include "codec/lz4s/v2/container_writer.h"
-#include "codec/stream.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs {
 

@@ -1,4 +1,4 @@
-#include "cache/stream_reader.h"
+#include "cache/memory/stream_reader.h"
 
 namespace lz4sfs {
 namespace {

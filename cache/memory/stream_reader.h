@@ -5,9 +5,9 @@
 #include <mutex>
 #include <vector>
 
-#include "cache/window_cache.h"
-#include "codec/io/thread_pool.h"
-#include "codec/stream.h"
+#include "cache/memory/window_cache.h"
+#include "codec/base/thread_pool.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs {
 

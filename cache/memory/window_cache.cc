@@ -1,7 +1,7 @@
-#include "cache/window_cache.h"
+#include "cache/memory/window_cache.h"
 
-#include "codec/io/cancel.h"
-#include "codec/io/defer.h"
+#include "codec/base/cancel.h"
+#include "codec/base/defer.h"
 
 namespace lz4sfs {
 namespace {

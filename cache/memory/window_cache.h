@@ -16,8 +16,8 @@
 #include <mutex>
 #include <unordered_map>
 
-#include "codec/io/counters.h"
-#include "codec/memo.h"
+#include "codec/base/counters.h"
+#include "codec/base/memo.h"
 
 namespace lz4sfs {
 

@@ -1,13 +1,13 @@
-#include "cache/opened_file.h"
+#include "cache/open/opened_file.h"
 
 #include <unistd.h>
 
 #include "codec/archive/member_list.h"
-#include "codec/io/text.h"
-#include "codec/io/url.h"
+#include "codec/base/text.h"
 #include "codec/lz4s/v1/stream.h"
 #include "codec/lz4s/v2/segment.h"
 #include "codec/lz4s/v2/stream.h"
+#include "codec/net/url.h"
 
 namespace lz4sfs {
 namespace {
@@ -100,8 +100,8 @@ ReaderPtr OpenedFile::MakeReader(StreamPtr stream) const {
 }
 
 ReaderPtr OpenedFile::MakeReader(FramingPtr framing, SpanIndex index) const {
-  return MakeReader(
-      std::make_shared<SpanStream>(std::move(framing), std::move(index), entries_, workspace_));
+  return MakeReader(std::make_shared<SpanStream>(std::move(framing), std::move(index), entries_,
+                                                 workspace_.seek_tools()));
 }
 
 FramingPtr OpenedFile::MemberFraming() const {
@@ -128,7 +128,8 @@ const ReaderPtr& OpenedFile::Reader() const {
     if (framing_ == nullptr)
       return MakeReader(framing, {framing->OwnSpans().value_or(SpanTable{}), true});
     AnnounceScan();
-    return MakeReader(framing, BuildSpans(*framing, source_->size(), entries_, workspace_.options));
+    return MakeReader(framing,
+                      BuildSpans(*framing, source_->size(), entries_, workspace_.options.save_all));
   });
 }
 

@@ -3,12 +3,12 @@
 #include <memory>
 #include <string>
 
-#include "cache/once.h"
-#include "cache/span_stream.h"
-#include "cache/stream_reader.h"
-#include "cache/workspace.h"
+#include "cache/memory/stream_reader.h"
+#include "cache/open/workspace.h"
+#include "cache/seek/span_stream.h"
 #include "codec/archive/archive_reader.h"
-#include "codec/formats.h"
+#include "codec/base/once.h"
+#include "codec/formats/formats.h"
 #include "codec/image/image.h"
 #include "codec/image/tree_builder.h"
 #include "codec/json/document.h"

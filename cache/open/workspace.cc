@@ -1,11 +1,11 @@
-#include "cache/workspace.h"
+#include "cache/open/workspace.h"
 
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "cache/remote_source.h"
+#include "cache/remote/remote_source.h"
 #include "codec/io/spool.h"
-#include "codec/io/url.h"
+#include "codec/net/url.h"
 
 namespace lz4sfs {
 

@@ -3,12 +3,12 @@
 #include <functional>
 #include <string>
 
-#include "cache/disk_cache.h"
-#include "cache/parked_decoders.h"
-#include "cache/window_cache.h"
-#include "codec/io/http.h"
-#include "codec/io/thread_pool.h"
-#include "codec/stream.h"
+#include "cache/disk/disk_cache.h"
+#include "cache/memory/window_cache.h"
+#include "cache/seek/seek_tools.h"
+#include "codec/base/thread_pool.h"
+#include "codec/net/http.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs {
 
@@ -36,6 +36,8 @@ struct Workspace {
 
   // Opens a path, a URL, or "-". A pipe is read to its end first.
   SourcePtr OpenSource(const std::string& location);
+
+  SeekTools seek_tools() { return {decoders, pool, options.threads}; }
 
   WorkspaceOptions options;
   WindowCache windows;

@@ -1,9 +1,9 @@
-#include "cache/block_store.h"
+#include "cache/remote/block_store.h"
 
 #include <unistd.h>
 
-#include "codec/io/counters.h"
-#include "codec/io/hash.h"
+#include "codec/base/counters.h"
+#include "codec/base/hash.h"
 
 namespace lz4sfs {
 namespace {

@@ -5,7 +5,7 @@
 #include <mutex>
 #include <string>
 
-#include "cache/disk_cache.h"
+#include "cache/disk/disk_cache.h"
 
 namespace lz4sfs {
 

@@ -1,15 +1,15 @@
-#include "cache/remote_source.h"
+#include "cache/remote/remote_source.h"
 
 #include <set>
 
-#include "cache/block_store.h"
-#include "codec/io/cancel.h"
-#include "codec/io/defer.h"
-#include "codec/io/hash.h"
-#include "codec/io/http_source.h"
-#include "codec/io/text.h"
-#include "codec/io/thread_pool.h"
-#include "codec/io/url.h"
+#include "cache/remote/block_store.h"
+#include "codec/base/cancel.h"
+#include "codec/base/defer.h"
+#include "codec/base/hash.h"
+#include "codec/base/text.h"
+#include "codec/base/thread_pool.h"
+#include "codec/net/http_source.h"
+#include "codec/net/url.h"
 
 namespace lz4sfs {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <string>
 
-#include "cache/disk_cache.h"
-#include "cache/window_cache.h"
-#include "codec/io/http.h"
+#include "cache/disk/disk_cache.h"
+#include "cache/memory/window_cache.h"
+#include "codec/net/http.h"
 
 namespace lz4sfs {
 

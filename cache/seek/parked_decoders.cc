@@ -1,8 +1,8 @@
-#include "cache/parked_decoders.h"
+#include "cache/seek/parked_decoders.h"
 
-#include "cache/shadow.h"
-#include "codec/io/cancel.h"
-#include "codec/io/defer.h"
+#include "cache/seek/shadow.h"
+#include "codec/base/cancel.h"
+#include "codec/base/defer.h"
 
 namespace lz4sfs {
 namespace {

@@ -6,7 +6,7 @@
 #include <map>
 #include <mutex>
 
-#include "codec/framing.h"
+#include "codec/stream/framing.h"
 
 namespace lz4sfs {
 

@@ -1,8 +1,8 @@
-#include "cache/shadow.h"
+#include "cache/seek/shadow.h"
 
 #include <lz4.h>
 
-#include "codec/io/counters.h"
+#include "codec/base/counters.h"
 
 namespace lz4sfs {
 namespace {

@@ -4,7 +4,7 @@
 #include <memory>
 #include <mutex>
 
-#include "cache/saved_entries.h"
+#include "cache/disk/saved_entries.h"
 
 namespace lz4sfs {
 

@@ -1,6 +1,6 @@
-#include "cache/span_index.h"
+#include "cache/seek/span_index.h"
 
-#include "codec/packer.h"
+#include "codec/stream/packer.h"
 
 namespace lz4sfs {
 namespace {
@@ -60,8 +60,7 @@ std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries
 }
 
 SpanIndex BuildSpans(const Framing& framing, uint64_t stored_size,
-                     const std::shared_ptr<SavedEntries>& entries,
-                     const WorkspaceOptions& options) {
+                     const std::shared_ptr<SavedEntries>& entries, bool save_small) {
   SpanIndex index;
   if (std::optional<SpanTable> walked = framing.WalkSpans()) {
     index.table = std::move(*walked);
@@ -73,7 +72,7 @@ SpanIndex BuildSpans(const Framing& framing, uint64_t stored_size,
     index.table = ScanSpans(framing, stored_size, writer);
     index.shadow = writer.Finish(index.table.decoded_size());
   }
-  if (index.table.decoded_size() <= kSmallStreamSize && !options.save_all) return index;
+  if (index.table.decoded_size() <= kSmallStreamSize && !save_small) return index;
   entries->Make(
       kKind,
       [&](lz4s::v2::ContainerWriter& out) {

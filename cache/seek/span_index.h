@@ -4,10 +4,9 @@
 
 #include <optional>
 
-#include "cache/saved_entries.h"
-#include "cache/shadow.h"
-#include "cache/workspace.h"
-#include "codec/framing.h"
+#include "cache/disk/saved_entries.h"
+#include "cache/seek/shadow.h"
+#include "codec/stream/framing.h"
 
 namespace lz4sfs {
 
@@ -23,9 +22,9 @@ struct SpanIndex {
 // Nothing if it would take a pass over the file.
 std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries);
 
-// Makes that pass, and saves the result.
+// Makes that pass, and saves the result; that of a small stream only if asked to.
 SpanIndex BuildSpans(const Framing& framing, uint64_t stored_size,
-                     const std::shared_ptr<SavedEntries>& entries, const WorkspaceOptions& options);
+                     const std::shared_ptr<SavedEntries>& entries, bool save_small);
 
 // Reads what BuildSpans saved.
 SpanTable LoadSpans(const lz4s::v2::Container& saved);

@@ -1,6 +1,6 @@
-#include "cache/span_stream.h"
+#include "cache/seek/span_stream.h"
 
-#include "codec/io/defer.h"
+#include "codec/base/defer.h"
 
 namespace lz4sfs {
 namespace {
@@ -40,12 +40,12 @@ class SpanDecoder final : public Decoder {
 }  // namespace
 
 SpanStream::SpanStream(FramingPtr framing, SpanIndex index, std::shared_ptr<SavedEntries> entries,
-                       Workspace& workspace)
+                       SeekTools tools)
     : framing_(std::move(framing)),
       table_(std::move(index.table)),
       own_(index.own),
       entries_(std::move(entries)),
-      workspace_(workspace),
+      tools_(tools),
       shadow_(std::move(index.shadow)) {
   for (size_t number = 0; number < table_.spans.size(); ++number) {
     if (!IsLong(table_.spans[number])) continue;
@@ -54,7 +54,7 @@ SpanStream::SpanStream(FramingPtr framing, SpanIndex index, std::shared_ptr<Save
   }
 }
 
-SpanStream::~SpanStream() { workspace_.decoders.Forget(owner_); }
+SpanStream::~SpanStream() { tools_.decoders.Forget(owner_); }
 
 size_t SpanStream::SpanAt(uint64_t offset) const {
   const auto after = std::ranges::upper_bound(table_.spans, offset, {},
@@ -121,7 +121,7 @@ SharedBuffer SpanStream::DecodeChunk(size_t number, uint64_t offset,
   }
   if (shadow->committed() && shadow->Has(offset)) return nullptr;
   try {
-    return workspace_.decoders.Decode({
+    return tools_.decoders.Decode({
         .owner = owner_,
         .span = span.decoded,
         .offset = offset,
@@ -174,11 +174,11 @@ bool SpanStream::BuildAhead(uint64_t reach) const {
 void SpanStream::StartHelpers(uint64_t wanted) const {
   const std::scoped_lock lock(mutex_);
   wanted_ = wanted;
-  for (; helpers_ < workspace_.options.threads; ++helpers_) SubmitHelper();
+  for (; helpers_ < tools_.threads; ++helpers_) SubmitHelper();
 }
 
 void SpanStream::SubmitHelper() const {
-  workspace_.pool.Submit([weak = weak_from_this()] {
+  tools_.pool.Submit([weak = weak_from_this()] {
     const auto self = weak.lock();
     if (self == nullptr) return;
     bool more = false;
@@ -196,7 +196,7 @@ void SpanStream::SubmitHelper() const {
 
 bool SpanStream::CompleteShadow() const {
   if (shadowed_size_ == 0) return true;
-  RunOnThreads(workspace_.options.threads, [this] {
+  RunOnThreads(tools_.threads, [this] {
     while (BuildAhead(size())) {
     }
   });

@@ -4,8 +4,9 @@
 #include <mutex>
 #include <vector>
 
-#include "cache/span_index.h"
-#include "codec/stream.h"
+#include "cache/seek/seek_tools.h"
+#include "cache/seek/span_index.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs {
 
@@ -14,7 +15,7 @@ namespace lz4sfs {
 class SpanStream final : public Stream, public std::enable_shared_from_this<SpanStream> {
  public:
   SpanStream(FramingPtr framing, SpanIndex index, std::shared_ptr<SavedEntries> entries,
-             Workspace& workspace);
+             SeekTools tools);
   ~SpanStream() override;
 
   uint64_t size() const override { return table_.decoded_size(); }
@@ -52,7 +53,7 @@ class SpanStream final : public Stream, public std::enable_shared_from_this<Span
   SpanTable table_;
   bool own_;
   std::shared_ptr<SavedEntries> entries_;
-  Workspace& workspace_;
+  SeekTools tools_;
   uint64_t owner_ = Memo::NewOwner();
   uint64_t shadowed_size_ = 0;
 

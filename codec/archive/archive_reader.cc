@@ -6,8 +6,8 @@
 #include <cstdio>
 
 #include "codec/archive/entry.h"
-#include "codec/io/cancel.h"
-#include "codec/io/text.h"
+#include "codec/base/cancel.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::archives {
 namespace {

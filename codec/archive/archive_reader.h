@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "codec/framing.h"
 #include "codec/image/member.h"
+#include "codec/stream/framing.h"
 
 struct archive;
 

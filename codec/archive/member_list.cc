@@ -3,7 +3,7 @@
 #include <mutex>
 #include <set>
 
-#include "codec/io/counters.h"
+#include "codec/base/counters.h"
 
 namespace lz4sfs::archives {
 namespace {

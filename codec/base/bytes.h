@@ -11,7 +11,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "codec/io/error.h"
+#include "codec/base/error.h"
 
 namespace lz4sfs {
 

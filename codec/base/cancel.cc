@@ -1,8 +1,8 @@
-#include "codec/io/cancel.h"
+#include "codec/base/cancel.h"
 
 #include <chrono>
 
-#include "codec/io/error.h"
+#include "codec/base/error.h"
 
 namespace lz4sfs {
 namespace {

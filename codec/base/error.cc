@@ -1,4 +1,4 @@
-#include "codec/io/error.h"
+#include "codec/base/error.h"
 
 #include <cerrno>
 #include <system_error>

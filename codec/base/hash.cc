@@ -1,4 +1,4 @@
-#include "codec/io/hash.h"
+#include "codec/base/hash.h"
 
 #include <nettle/base16.h>
 #include <xxhash.h>
@@ -6,7 +6,7 @@
 #include <xxh_x86dispatch.h>  // Redirects the XXH3 calls to kernels that are chosen at run time.
 #endif
 
-#include "codec/io/text.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs {
 namespace {

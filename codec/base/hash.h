@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "codec/io/bytes.h"
+#include "codec/base/bytes.h"
 
 struct XXH3_state_s;
 

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <functional>
 
-#include "codec/io/bytes.h"
+#include "codec/base/bytes.h"
 
 namespace lz4sfs {
 

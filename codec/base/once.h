@@ -5,9 +5,9 @@
 #include <mutex>
 #include <optional>
 
-#include "codec/io/cancel.h"
-#include "codec/io/defer.h"
-#include "codec/io/error.h"
+#include "codec/base/cancel.h"
+#include "codec/base/defer.h"
+#include "codec/base/error.h"
 
 namespace lz4sfs {
 

@@ -1,4 +1,4 @@
-#include "codec/io/text.h"
+#include "codec/base/text.h"
 
 #include <array>
 #include <charconv>

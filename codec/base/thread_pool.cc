@@ -1,11 +1,11 @@
-#include "codec/io/thread_pool.h"
+#include "codec/base/thread_pool.h"
 
 #include <sched.h>
 
 #include <algorithm>
 #include <atomic>
 
-#include "codec/io/cancel.h"
+#include "codec/base/cancel.h"
 
 namespace lz4sfs {
 

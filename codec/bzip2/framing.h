@@ -1,7 +1,7 @@
 #pragma once
 
-#include "codec/framing.h"
-#include "codec/stream.h"
+#include "codec/stream/framing.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs::bzip2 {
 

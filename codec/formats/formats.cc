@@ -1,11 +1,11 @@
-#include "codec/formats.h"
+#include "codec/formats/formats.h"
 
 #include <array>
 
 #include "codec/archive/member_list.h"
+#include "codec/base/text.h"
 #include "codec/bzip2/framing.h"
 #include "codec/gzip/framing.h"
-#include "codec/io/text.h"
 #include "codec/lz4/framing.h"
 #include "codec/lz4/layout.h"
 #include "codec/lz4/packer.h"

@@ -7,9 +7,9 @@
 #include <string>
 #include <string_view>
 
-#include "codec/framing.h"
-#include "codec/packer.h"
-#include "codec/stream.h"
+#include "codec/stream/framing.h"
+#include "codec/stream/packer.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs {
 

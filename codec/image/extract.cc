@@ -12,9 +12,9 @@
 #include <system_error>
 #include <unordered_map>
 
-#include "codec/io/cancel.h"
+#include "codec/base/cancel.h"
+#include "codec/base/thread_pool.h"
 #include "codec/io/output_folder.h"
-#include "codec/io/thread_pool.h"
 
 namespace lz4sfs::image {
 namespace {

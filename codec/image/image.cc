@@ -4,10 +4,10 @@
 
 #include <cerrno>
 
-#include "codec/io/cancel.h"
-#include "codec/io/limits.h"
-#include "codec/io/search.h"
-#include "codec/io/text.h"
+#include "codec/base/cancel.h"
+#include "codec/base/limits.h"
+#include "codec/base/search.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::image {
 namespace {

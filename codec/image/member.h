@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "codec/io/bytes.h"
+#include "codec/base/bytes.h"
 #include "codec/io/xattrs.h"
 
 namespace lz4sfs::image {

@@ -1,6 +1,6 @@
 #include "codec/image/tables.h"
 
-#include "codec/io/limits.h"
+#include "codec/base/limits.h"
 
 namespace lz4sfs::image {
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "codec/io/bytes.h"
+#include "codec/base/bytes.h"
 #include "codec/io/xattrs.h"
 
 namespace lz4sfs::image {

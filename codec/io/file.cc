@@ -9,9 +9,9 @@
 #include <cerrno>
 #include <chrono>
 
-#include "codec/io/counters.h"
-#include "codec/io/limits.h"
-#include "codec/io/text.h"
+#include "codec/base/counters.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs {
 namespace {

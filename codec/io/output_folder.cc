@@ -7,7 +7,7 @@
 #include <cerrno>
 #include <filesystem>
 
-#include "codec/io/hash.h"
+#include "codec/base/hash.h"
 #include "codec/io/output_file.h"
 
 namespace lz4sfs {

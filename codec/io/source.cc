@@ -1,6 +1,6 @@
 #include "codec/io/source.h"
 
-#include "codec/io/cancel.h"
+#include "codec/base/cancel.h"
 
 namespace lz4sfs {
 namespace {

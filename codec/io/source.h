@@ -5,7 +5,7 @@
 #include <string>
 #include <utility>
 
-#include "codec/io/bytes.h"
+#include "codec/base/bytes.h"
 
 namespace lz4sfs {
 

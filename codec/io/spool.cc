@@ -5,7 +5,7 @@
 
 #include <cstdlib>
 
-#include "codec/io/cancel.h"
+#include "codec/base/cancel.h"
 
 namespace lz4sfs {
 namespace {

@@ -5,8 +5,8 @@
 
 #include <cerrno>
 
+#include "codec/base/text.h"
 #include "codec/io/file.h"
-#include "codec/io/text.h"
 
 namespace lz4sfs {
 

@@ -1,7 +1,7 @@
 #include "codec/json/document.h"
 
-#include "codec/io/limits.h"
-#include "codec/io/search.h"
+#include "codec/base/limits.h"
+#include "codec/base/search.h"
 #include "codec/json/scanner.h"
 
 namespace lz4sfs::json {

@@ -1,6 +1,6 @@
 #include "codec/json/map.h"
 
-#include "codec/io/search.h"
+#include "codec/base/search.h"
 
 namespace lz4sfs::json {
 namespace {

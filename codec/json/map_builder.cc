@@ -1,7 +1,7 @@
 #include "codec/json/map_builder.h"
 
-#include "codec/io/hash.h"
-#include "codec/io/text.h"
+#include "codec/base/hash.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::json {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <map>
 
+#include "codec/base/text.h"
 #include "codec/io/spool.h"
-#include "codec/io/text.h"
 #include "codec/json/scanner.h"
 
 namespace lz4sfs::json {

@@ -5,8 +5,8 @@
 #include <array>
 #include <cctype>
 
-#include "codec/io/limits.h"
-#include "codec/io/text.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::json {
 namespace {

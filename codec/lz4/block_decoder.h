@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "codec/framing.h"
+#include "codec/stream/framing.h"
 
 namespace lz4sfs::lz4 {
 

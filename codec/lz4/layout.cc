@@ -4,7 +4,7 @@
 
 #include <numeric>
 
-#include "codec/io/hash.h"
+#include "codec/base/hash.h"
 
 namespace lz4sfs::lz4 {
 namespace {

@@ -1,4 +1,4 @@
-#include "codec/io/http.h"
+#include "codec/net/http.h"
 
 #include <curl/curl.h>
 #include <dlfcn.h>
@@ -6,10 +6,10 @@
 #include <array>
 #include <cstdlib>
 
-#include "codec/io/cancel.h"
-#include "codec/io/counters.h"
+#include "codec/base/cancel.h"
+#include "codec/base/counters.h"
+#include "codec/base/text.h"
 #include "codec/io/file.h"
-#include "codec/io/text.h"
 
 namespace lz4sfs {
 namespace {

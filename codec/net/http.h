@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "codec/io/bytes.h"
+#include "codec/base/bytes.h"
 
 namespace lz4sfs {
 

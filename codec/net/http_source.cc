@@ -1,11 +1,11 @@
-#include "codec/io/http_source.h"
+#include "codec/net/http_source.h"
 
 #include <thread>
 
-#include "codec/io/cancel.h"
-#include "codec/io/limits.h"
-#include "codec/io/text.h"
-#include "codec/io/url.h"
+#include "codec/base/cancel.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
+#include "codec/net/url.h"
 
 namespace lz4sfs {
 namespace {

@@ -3,8 +3,8 @@
 #include <mutex>
 #include <optional>
 
-#include "codec/io/http.h"
 #include "codec/io/source.h"
+#include "codec/net/http.h"
 
 namespace lz4sfs {
 

@@ -1,9 +1,9 @@
-#include "codec/io/url.h"
+#include "codec/net/url.h"
 
 #include <array>
 #include <charconv>
 
-#include "codec/io/text.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs {
 namespace {

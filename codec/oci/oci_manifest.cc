@@ -1,9 +1,9 @@
-#include "codec/archive/oci_manifest.h"
+#include "codec/oci/oci_manifest.h"
 
 #include <simdjson.h>
 
-#include "codec/io/limits.h"
-#include "codec/io/text.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::archives {
 namespace {

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "codec/io/hash.h"
+#include "codec/base/hash.h"
 #include "codec/io/source.h"
 
 namespace lz4sfs::archives {

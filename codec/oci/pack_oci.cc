@@ -1,8 +1,8 @@
-#include "codec/archive/pack_oci.h"
+#include "codec/oci/pack_oci.h"
 
 #include "codec/archive/member_list.h"
 #include "codec/archive/pack_archive.h"
-#include "codec/formats.h"
+#include "codec/formats/formats.h"
 
 namespace lz4sfs::archives {
 namespace {

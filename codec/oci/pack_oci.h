@@ -1,7 +1,7 @@
 #pragma once
 
-#include "codec/archive/oci_manifest.h"
 #include "codec/image/image_packer.h"
+#include "codec/oci/oci_manifest.h"
 
 namespace lz4sfs::archives {
 

@@ -1,9 +1,9 @@
-#include "codec/framing.h"
+#include "codec/stream/framing.h"
 
-#include "codec/io/cancel.h"
-#include "codec/io/counters.h"
-#include "codec/io/hash.h"
-#include "codec/io/limits.h"
+#include "codec/base/cancel.h"
+#include "codec/base/counters.h"
+#include "codec/base/hash.h"
+#include "codec/base/limits.h"
 
 namespace lz4sfs {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 // Every format but LZ4s can be decoded only forwards, from certain points. A Framing says where
-// those are; cache/span_stream.h makes a Stream of it.
+// those are; cache/seek/span_stream.h makes a Stream of it.
 
 #include <cstdint>
 #include <memory>

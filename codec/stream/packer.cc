@@ -1,4 +1,4 @@
-#include "codec/packer.h"
+#include "codec/stream/packer.h"
 
 namespace lz4sfs {
 

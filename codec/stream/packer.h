@@ -6,10 +6,10 @@
 #include <future>
 #include <string>
 
+#include "codec/base/thread_pool.h"
 #include "codec/io/sink.h"
-#include "codec/io/thread_pool.h"
-#include "codec/level.h"
-#include "codec/stream.h"
+#include "codec/stream/level.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs {
 

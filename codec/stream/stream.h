@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "codec/io/bytes.h"
-#include "codec/io/hash.h"
+#include "codec/base/bytes.h"
+#include "codec/base/hash.h"
 #include "codec/io/source.h"
 
 namespace lz4sfs {

@@ -1,8 +1,8 @@
 #include "codec/xz/coder.h"
 
-#include "codec/io/limits.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 #include "codec/io/source.h"
-#include "codec/io/text.h"
 
 namespace lz4sfs::xz {
 

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "codec/io/limits.h"
+#include "codec/base/limits.h"
 #include "codec/xz/coder.h"
 
 namespace lz4sfs::xz {

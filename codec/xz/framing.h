@@ -2,8 +2,8 @@
 
 // The three formats that liblzma decodes.
 
-#include "codec/framing.h"
-#include "codec/stream.h"
+#include "codec/stream/framing.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs::xz {
 

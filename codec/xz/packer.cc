@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "codec/framing.h"
-#include "codec/io/text.h"
+#include "codec/base/text.h"
+#include "codec/stream/framing.h"
 #include "codec/xz/coder.h"
 
 namespace lz4sfs::xz {

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "codec/packer.h"
+#include "codec/stream/packer.h"
 
 namespace lz4sfs::xz {
 

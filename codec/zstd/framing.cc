@@ -6,8 +6,8 @@
 #include <array>
 #include <atomic>
 
-#include "codec/io/limits.h"
-#include "codec/io/text.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::zstd {
 namespace {

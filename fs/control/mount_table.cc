@@ -1,4 +1,4 @@
-#include "fs/mount_table.h"
+#include "fs/control/mount_table.h"
 
 #include <fcntl.h>
 #include <spawn.h>
@@ -11,8 +11,8 @@
 #include <array>
 #include <cerrno>
 
+#include "codec/base/text.h"
 #include "codec/io/file.h"
-#include "codec/io/text.h"
 
 namespace lz4sfs {
 namespace {

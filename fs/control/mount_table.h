@@ -7,7 +7,7 @@
 #include <optional>
 #include <string>
 
-#include "fs/stats.h"
+#include "fs/control/stats.h"
 
 namespace lz4sfs {
 

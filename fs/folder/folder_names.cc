@@ -1,4 +1,4 @@
-#include "fs/folder_names.h"
+#include "fs/folder/folder_names.h"
 
 #include <cerrno>
 

@@ -5,7 +5,7 @@
 #include <mutex>
 #include <string>
 
-#include "fs/source_folder.h"
+#include "fs/folder/source_folder.h"
 
 namespace lz4sfs {
 

@@ -1,4 +1,4 @@
-#include "fs/folder_nodes.h"
+#include "fs/folder/folder_nodes.h"
 
 namespace lz4sfs {
 

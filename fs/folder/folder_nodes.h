@@ -6,7 +6,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "fs/folder_names.h"
+#include "fs/folder/folder_names.h"
 
 namespace lz4sfs {
 

@@ -1,10 +1,10 @@
-#include "fs/folder_tree.h"
+#include "fs/folder/folder_tree.h"
 
 #include <fcntl.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "fs/log.h"
+#include "fs/log/log.h"
 
 namespace lz4sfs {
 namespace {

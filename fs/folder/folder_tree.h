@@ -1,7 +1,7 @@
 #pragma once
 
-#include "fs/folder_nodes.h"
-#include "fs/tree.h"
+#include "fs/folder/folder_nodes.h"
+#include "fs/tree/tree.h"
 
 namespace lz4sfs {
 

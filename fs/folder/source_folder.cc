@@ -1,4 +1,4 @@
-#include "fs/source_folder.h"
+#include "fs/folder/source_folder.h"
 
 #include <fcntl.h>
 #include <sys/resource.h>

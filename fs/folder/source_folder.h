@@ -11,8 +11,8 @@
 #include <optional>
 #include <unordered_map>
 
-#include "cache/opened_file.h"
-#include "fs/image_tree.h"
+#include "cache/open/opened_file.h"
+#include "fs/tree/image_tree.h"
 
 namespace lz4sfs {
 

@@ -1,4 +1,4 @@
-#include "fs/filesystem.h"
+#include "fs/fuse/filesystem.h"
 
 #include <fuse_lowlevel.h>
 #include <unistd.h>
@@ -6,11 +6,11 @@
 #include <cerrno>
 #include <csignal>
 
-#include "codec/io/cancel.h"
-#include "codec/io/defer.h"
-#include "codec/io/limits.h"
-#include "codec/io/text.h"
-#include "fs/log.h"
+#include "codec/base/cancel.h"
+#include "codec/base/defer.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
+#include "fs/log/log.h"
 
 namespace lz4sfs {
 namespace {

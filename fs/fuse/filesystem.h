@@ -4,10 +4,10 @@
 #include <optional>
 #include <string>
 
-#include "cache/workspace.h"
-#include "fs/pusher.h"
-#include "fs/stats.h"
-#include "fs/tree.h"
+#include "cache/open/workspace.h"
+#include "fs/control/stats.h"
+#include "fs/fuse/pusher.h"
+#include "fs/tree/tree.h"
 
 struct fuse_lowlevel_ops;
 struct fuse_session;

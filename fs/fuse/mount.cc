@@ -1,4 +1,4 @@
-#include "fs/mount.h"
+#include "fs/fuse/mount.h"
 
 #include <fcntl.h>
 #include <fuse_lowlevel.h>
@@ -9,15 +9,15 @@
 #include <csignal>
 #include <filesystem>
 
-#include "codec/io/defer.h"
-#include "codec/io/text.h"
-#include "codec/io/url.h"
-#include "fs/file_tree.h"
-#include "fs/filesystem.h"
-#include "fs/folder_tree.h"
-#include "fs/log.h"
-#include "fs/mount_table.h"
-#include "fs/request_loop.h"
+#include "codec/base/defer.h"
+#include "codec/base/text.h"
+#include "codec/net/url.h"
+#include "fs/control/mount_table.h"
+#include "fs/folder/folder_tree.h"
+#include "fs/fuse/filesystem.h"
+#include "fs/fuse/request_loop.h"
+#include "fs/log/log.h"
+#include "fs/tree/file_tree.h"
 
 namespace lz4sfs {
 namespace {

@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "cache/workspace.h"
-#include "fs/source_folder.h"
-#include "fs/tree.h"
+#include "cache/open/workspace.h"
+#include "fs/folder/source_folder.h"
+#include "fs/tree/tree.h"
 
 namespace lz4sfs {
 

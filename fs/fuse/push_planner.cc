@@ -1,4 +1,4 @@
-#include "fs/push_planner.h"
+#include "fs/fuse/push_planner.h"
 
 namespace lz4sfs {
 namespace {

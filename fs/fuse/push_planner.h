@@ -5,7 +5,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "fs/tree.h"
+#include "fs/tree/tree.h"
 
 namespace lz4sfs {
 

@@ -1,8 +1,8 @@
-#include "fs/pusher.h"
+#include "fs/fuse/pusher.h"
 
 #include <sched.h>
 
-#include "codec/io/cancel.h"
+#include "codec/base/cancel.h"
 
 namespace lz4sfs {
 namespace {

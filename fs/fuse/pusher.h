@@ -12,8 +12,8 @@
 #include <mutex>
 #include <thread>
 
-#include "codec/io/counters.h"
-#include "fs/push_planner.h"
+#include "codec/base/counters.h"
+#include "fs/fuse/push_planner.h"
 
 namespace lz4sfs {
 

@@ -1,4 +1,4 @@
-#include "fs/request_loop.h"
+#include "fs/fuse/request_loop.h"
 
 #include <fcntl.h>
 #include <fuse_lowlevel.h>
@@ -10,9 +10,9 @@
 #include <cerrno>
 #include <chrono>
 
-#include "codec/io/cancel.h"
-#include "codec/io/defer.h"
-#include "codec/io/thread_pool.h"
+#include "codec/base/cancel.h"
+#include "codec/base/defer.h"
+#include "codec/base/thread_pool.h"
 
 namespace lz4sfs {
 namespace {

@@ -1,4 +1,4 @@
-#include "fs/log.h"
+#include "fs/log/log.h"
 
 #include <spdlog/logger.h>
 #include <spdlog/sinks/dist_sink.h>
@@ -9,8 +9,8 @@
 #include <mutex>
 #include <unordered_map>
 
-#include "codec/io/hash.h"
-#include "codec/io/text.h"
+#include "codec/base/hash.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs {
 namespace {

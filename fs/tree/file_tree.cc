@@ -1,4 +1,4 @@
-#include "fs/file_tree.h"
+#include "fs/tree/file_tree.h"
 
 namespace lz4sfs {
 namespace {

@@ -1,4 +1,4 @@
-#include "fs/image_tree.h"
+#include "fs/tree/image_tree.h"
 
 #include <sys/sysmacros.h>
 #include <unistd.h>

@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "cache/opened_file.h"
-#include "fs/tree.h"
+#include "cache/open/opened_file.h"
+#include "fs/tree/tree.h"
 
 namespace lz4sfs {
 

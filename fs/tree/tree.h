@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "cache/stream_reader.h"
+#include "cache/memory/stream_reader.h"
 #include "codec/io/xattrs.h"
 
 namespace lz4sfs {

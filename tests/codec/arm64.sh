@@ -16,6 +16,6 @@ compile=(aarch64-linux-gnu-g++ -std=c++20 -DFMT_HEADER_ONLY -I. "-I$work" "-I$gt
 moves=$(aarch64-linux-gnu-objdump -d "$work/decoder.o" | grep -cE '(ld|st)(r|ur|p)\s+q[0-9]')
 echo "$moves loads and stores of 128-bit registers"
 [ "$moves" -ge 50 ]
-"${compile[@]}" -static "$work/decoder.o" codec/io/error.cc tests/{samples,kernel_comparison}.cc \
-  tests/codec/kernels_test.cc "$gtest"/src/gtest{-all,_main}.cc -o "$work/test"
+"${compile[@]}" -static "$work/decoder.o" codec/base/error.cc tests/helpers/{samples,kernel_comparison}.cc \
+  tests/codec/lz4s/kernels_test.cc "$gtest"/src/gtest{-all,_main}.cc -o "$work/test"
 qemu-aarch64 "$work/test"

@@ -3,7 +3,7 @@
 #include <fcntl.h>
 
 #include "tests/fuzz/targets.h"
-#include "tests/support.h"
+#include "tests/helpers/support.h"
 
 namespace {
 

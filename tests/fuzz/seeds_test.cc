@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 
 #include "tests/fuzz/targets.h"
-#include "tests/support.h"
+#include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -8,8 +8,8 @@
 #include "codec/json/query.h"
 #include "codec/lz4s/encoder/encoder.h"
 #include "codec/lz4s/v2/segment.h"
-#include "tests/kernel_comparison.h"
-#include "tests/support.h"
+#include "tests/helpers/kernel_comparison.h"
+#include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {
@@ -219,8 +219,8 @@ void SavedIndex(Bytes input) {
       LoadSpans(lz4s::v2::Container(InMemory(WithSections(sections)), Shared().windows))};
   const auto entries =
       std::make_shared<SavedEntries>(Shared().disk, Shared().windows, source, ReadOptions(), false);
-  const auto stream =
-      std::make_shared<SpanStream>(FramingOf(source), std::move(index), entries, Shared());
+  const auto stream = std::make_shared<SpanStream>(FramingOf(source), std::move(index), entries,
+                                                   Shared().seek_tools());
   ReadAround(*std::make_shared<StreamReader>(stream, Shared().windows, Shared().pool));
 }
 

@@ -1,7 +1,7 @@
-#include "tests/kernel_comparison.h"
+#include "tests/helpers/kernel_comparison.h"
 
 #include "codec/lz4s/decoder/decoder.h"
-#include "tests/samples.h"
+#include "tests/helpers/samples.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "codec/io/bytes.h"
+#include "codec/base/bytes.h"
 
 namespace lz4sfs::test {
 

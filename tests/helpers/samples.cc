@@ -1,4 +1,4 @@
-#include "tests/samples.h"
+#include "tests/helpers/samples.h"
 
 #include <array>
 #include <random>

@@ -4,7 +4,7 @@
 
 #include <string_view>
 
-#include "codec/io/bytes.h"
+#include "codec/base/bytes.h"
 
 namespace lz4sfs::test {
 

@@ -1,4 +1,4 @@
-#include "tests/support.h"
+#include "tests/helpers/support.h"
 
 #include <fcntl.h>
 

@@ -6,8 +6,8 @@
 #include <map>
 #include <string>
 
-#include "cache/opened_file.h"
-#include "tests/samples.h"
+#include "cache/open/opened_file.h"
+#include "tests/helpers/samples.h"
 
 namespace lz4sfs::test {
 

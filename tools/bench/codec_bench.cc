@@ -4,8 +4,8 @@
 #include <benchmark/benchmark.h>
 #include <lz4.h>
 
-#include "cache/opened_file.h"
-#include "codec/io/url.h"
+#include "cache/open/opened_file.h"
+#include "codec/net/url.h"
 
 namespace lz4sfs {
 namespace {

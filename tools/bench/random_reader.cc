@@ -7,9 +7,9 @@
 #include <numeric>
 #include <random>
 
+#include "codec/base/hash.h"
+#include "codec/base/thread_pool.h"
 #include "codec/io/file.h"
-#include "codec/io/hash.h"
-#include "codec/io/thread_pool.h"
 
 int main(int argc, char** argv) try {
   using namespace lz4sfs;  // NOLINT(google-build-using-namespace)

@@ -1,12 +1,12 @@
-#include "tools/cli.h"
+#include "tools/cli/cli.h"
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
-#include "codec/io/url.h"
 #include "codec/lz4s/decoder/decoder.h"
-#include "tools/command.h"
+#include "codec/net/url.h"
+#include "tools/cli/command.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -1,11 +1,11 @@
-#include "tools/command.h"
+#include "tools/cli/command.h"
 
 #include <cstdio>
 
-#include "codec/io/text.h"
-#include "codec/io/url.h"
-#include "fs/log.h"
-#include "tools/progress.h"
+#include "codec/base/text.h"
+#include "codec/net/url.h"
+#include "fs/log/log.h"
+#include "tools/cli/progress.h"
 
 namespace lz4sfs::tools {
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "tools/common/options.h"
+#include "tools/jobs/options.h"
 
 namespace lz4sfs::tools {
 

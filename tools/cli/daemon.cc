@@ -1,4 +1,4 @@
-#include "tools/daemon.h"
+#include "tools/cli/daemon.h"
 
 #include <fcntl.h>
 #include <sys/prctl.h>
@@ -11,7 +11,7 @@
 #include <csignal>
 #include <cstdlib>
 
-#include "fs/log.h"
+#include "fs/log/log.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <csignal>
 
-#include "tools/cli.h"
+#include "tools/cli/cli.h"
 
 int main(int argc, char** argv) {
   // Windows and blocks come and go all the time: reusing their memory saves a page fault for each

@@ -6,7 +6,7 @@
 #include <string>
 #include <thread>
 
-#include "cache/opened_file.h"
+#include "cache/open/opened_file.h"
 
 namespace lz4sfs::tools {
 

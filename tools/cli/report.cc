@@ -1,6 +1,6 @@
-#include "tools/report.h"
+#include "tools/cli/report.h"
 
-#include "codec/io/text.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::tools {
 

@@ -1,10 +1,10 @@
-#include "tools/checker.h"
+#include "tools/jobs/checker.h"
 
 #include <map>
 
 #include "codec/archive/member_list.h"
 #include "codec/lz4s/token.h"
-#include "tools/decode_out.h"
+#include "tools/jobs/decode_out.h"
 
 namespace lz4sfs::tools {
 namespace {

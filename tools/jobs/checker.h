@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "cache/opened_file.h"
+#include "cache/open/opened_file.h"
 
 namespace lz4sfs::tools {
 

@@ -1,7 +1,6 @@
-#include "tools/decode_out.h"
+#include "tools/jobs/decode_out.h"
 
-#include "codec/io/cancel.h"
-#include "fs/log.h"
+#include "codec/base/cancel.h"
 
 namespace lz4sfs::tools {
 namespace {
@@ -115,10 +114,9 @@ uint64_t WriteStream(const OpenedFile& file, unsigned threads, Sink& out) {
   return decoder->trailing_size();
 }
 
-void WarnOfTrailingBytes(const OpenedFile& file, uint64_t count) {
+void WarnOfTrailingBytes(const OpenedFile& file, uint64_t count, const WorkspaceOptions& options) {
   if (count == 0) return;
-  Log(Severity::kWarning,
-      fmt::format("'{}': ignored {} bytes after the compressed data", file.name(), count));
+  options.warn(fmt::format("'{}': ignored {} bytes after the compressed data", file.name(), count));
 }
 
 }  // namespace lz4sfs::tools

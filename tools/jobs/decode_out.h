@@ -2,7 +2,7 @@
 
 // Decoded content, front to back, at the best speed that its format allows.
 
-#include "cache/opened_file.h"
+#include "cache/open/opened_file.h"
 #include "codec/io/sink.h"
 
 namespace lz4sfs::tools {
@@ -15,6 +15,6 @@ void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink&
 uint64_t WriteStream(const OpenedFile& file, unsigned threads, Sink& out);
 
 // Logs a warning unless the count is 0.
-void WarnOfTrailingBytes(const OpenedFile& file, uint64_t count);
+void WarnOfTrailingBytes(const OpenedFile& file, uint64_t count, const WorkspaceOptions& options);
 
 }  // namespace lz4sfs::tools

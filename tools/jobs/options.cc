@@ -1,7 +1,7 @@
-#include "tools/common/options.h"
+#include "tools/jobs/options.h"
 
-#include "codec/io/limits.h"
-#include "codec/io/text.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::tools {
 

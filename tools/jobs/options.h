@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "cache/workspace.h"
+#include "cache/open/workspace.h"
 
 namespace lz4sfs::tools {
 

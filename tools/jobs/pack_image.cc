@@ -1,4 +1,4 @@
-#include "tools/common/pack_image.h"
+#include "tools/jobs/pack_image.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -6,12 +6,12 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "cache/opened_file.h"
+#include "cache/open/opened_file.h"
 #include "codec/archive/pack_archive.h"
-#include "codec/archive/pack_oci.h"
 #include "codec/image/member_source.h"
 #include "codec/image/pack_folder.h"
-#include "codec/io/url.h"
+#include "codec/net/url.h"
+#include "codec/oci/pack_oci.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "codec/io/output_file.h"
-#include "tools/common/pack_job.h"
+#include "tools/jobs/pack_job.h"
 
 namespace lz4sfs::tools {
 

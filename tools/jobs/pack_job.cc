@@ -1,12 +1,12 @@
-#include "tools/common/pack_job.h"
+#include "tools/jobs/pack_job.h"
 
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "cache/opened_file.h"
+#include "cache/open/opened_file.h"
 #include "codec/io/output_file.h"
-#include "codec/io/url.h"
-#include "tools/common/pack_image.h"
+#include "codec/net/url.h"
+#include "tools/jobs/pack_image.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -5,10 +5,10 @@
 #include <atomic>
 #include <string>
 
-#include "codec/formats.h"
+#include "codec/formats/formats.h"
 #include "codec/image/image_packer.h"
 #include "codec/json/map_builder.h"
-#include "tools/common/options.h"
+#include "tools/jobs/options.h"
 
 namespace lz4sfs::tools {
 

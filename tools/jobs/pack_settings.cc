@@ -3,9 +3,9 @@
 #include <charconv>
 #include <filesystem>
 
-#include "codec/io/text.h"
-#include "codec/io/url.h"
-#include "tools/common/pack_job.h"
+#include "codec/base/text.h"
+#include "codec/net/url.h"
+#include "tools/jobs/pack_job.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -2,12 +2,12 @@
 
 #include <cstring>
 
-#include "cache/opened_file.h"
+#include "cache/open/opened_file.h"
+#include "codec/base/text.h"
 #include "codec/image/member_source.h"
-#include "codec/io/text.h"
-#include "codec/io/url.h"
 #include "codec/json/query.h"
-#include "tools/common/pack_job.h"
+#include "codec/net/url.h"
+#include "tools/jobs/pack_job.h"
 
 namespace lz4sfs::tools {
 namespace {

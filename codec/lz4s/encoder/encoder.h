@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "codec/io/bytes.h"
-#include "codec/level.h"
+#include "codec/base/bytes.h"
 #include "codec/lz4s/encoder/dictionary_index.h"
+#include "codec/stream/level.h"
 
 namespace lz4sfs::lz4s {
 

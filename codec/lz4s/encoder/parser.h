@@ -3,10 +3,10 @@
 #include <cstdint>
 #include <memory>
 
-#include "codec/io/bytes.h"
-#include "codec/level.h"
+#include "codec/base/bytes.h"
 #include "codec/lz4s/encoder/dictionary_index.h"
 #include "codec/lz4s/encoder/window.h"
+#include "codec/stream/level.h"
 
 namespace lz4sfs::lz4s {
 

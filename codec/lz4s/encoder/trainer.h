@@ -2,8 +2,8 @@
 
 #include <cstddef>
 
-#include "codec/io/bytes.h"
-#include "codec/level.h"
+#include "codec/base/bytes.h"
+#include "codec/stream/level.h"
 
 namespace lz4sfs::lz4s {
 

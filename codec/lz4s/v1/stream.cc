@@ -1,6 +1,6 @@
 #include "codec/lz4s/v1/stream.h"
 
-#include "codec/io/counters.h"
+#include "codec/base/counters.h"
 #include "codec/lz4s/decoder/decoder.h"
 #include "codec/lz4s/v1/layout.h"
 

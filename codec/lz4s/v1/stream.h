@@ -1,6 +1,6 @@
 #pragma once
 
-#include "codec/stream.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs::lz4s::v1 {
 

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "codec/io/hash.h"
+#include "codec/base/hash.h"
 
 namespace lz4sfs::lz4s::v2 {
 namespace {

@@ -1,6 +1,6 @@
 #include "codec/lz4s/v2/container.h"
 
-#include "codec/io/limits.h"
+#include "codec/base/limits.h"
 #include "codec/lz4s/v2/hash_tree.h"
 
 namespace lz4sfs::lz4s::v2 {

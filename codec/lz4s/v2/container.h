@@ -5,8 +5,8 @@
 #include <span>
 #include <string_view>
 
+#include "codec/base/memo.h"
 #include "codec/lz4s/v2/trailer.h"
-#include "codec/memo.h"
 
 namespace lz4sfs::lz4s::v2 {
 

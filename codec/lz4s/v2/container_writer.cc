@@ -1,6 +1,6 @@
 #include "codec/lz4s/v2/container_writer.h"
 
-#include "codec/io/cancel.h"
+#include "codec/base/cancel.h"
 
 namespace lz4sfs::lz4s::v2 {
 namespace {

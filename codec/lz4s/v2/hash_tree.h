@@ -7,9 +7,9 @@
 #include <memory>
 #include <vector>
 
-#include "codec/io/hash.h"
+#include "codec/base/hash.h"
+#include "codec/base/memo.h"
 #include "codec/io/spool.h"
-#include "codec/memo.h"
 
 namespace lz4sfs::lz4s::v2 {
 

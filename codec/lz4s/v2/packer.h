@@ -6,7 +6,7 @@
 #include "codec/lz4s/encoder/dictionary_index.h"
 #include "codec/lz4s/v2/container_writer.h"
 #include "codec/lz4s/v2/segment.h"
-#include "codec/packer.h"
+#include "codec/stream/packer.h"
 
 namespace lz4sfs::lz4s::v2 {
 

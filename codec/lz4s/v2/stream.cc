@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "codec/io/counters.h"
+#include "codec/base/counters.h"
 #include "codec/lz4s/decoder/decoder.h"
 #include "codec/lz4s/v2/segment.h"
 

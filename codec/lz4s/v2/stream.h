@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "codec/lz4s/v2/container.h"
-#include "codec/stream.h"
+#include "codec/stream/stream.h"
 
 namespace lz4sfs::lz4s::v2 {
 

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "codec/io/hash.h"
+#include "codec/base/hash.h"
 #include "codec/io/source.h"
 #include "codec/lz4s/v2/blob.h"
 

@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "tests/support.h"
+#include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <latch>
 
-#include "tests/support.h"
+#include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <random>
 
-#include "tests/support.h"
+#include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {

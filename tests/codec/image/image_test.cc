@@ -2,10 +2,10 @@
 
 #include <filesystem>
 
+#include "codec/base/limits.h"
 #include "codec/image/extract.h"
-#include "codec/io/limits.h"
-#include "tests/support.h"
-#include "tools/checker.h"
+#include "tests/helpers/support.h"
+#include "tools/jobs/checker.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -1,11 +1,11 @@
 #include <fcntl.h>
 #include <gmock/gmock.h>
 
+#include "codec/base/text.h"
 #include "codec/image/member_source.h"
 #include "codec/io/spool.h"
-#include "codec/io/text.h"
-#include "codec/io/url.h"
-#include "tests/support.h"
+#include "codec/net/url.h"
+#include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {

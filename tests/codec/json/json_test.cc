@@ -1,8 +1,8 @@
 #include <gmock/gmock.h>
 
-#include "codec/io/limits.h"
+#include "codec/base/limits.h"
 #include "codec/json/query.h"
-#include "tests/support.h"
+#include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {

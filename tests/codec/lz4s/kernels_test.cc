@@ -3,8 +3,8 @@
 #include <random>
 
 #include "codec/lz4s/token.h"
-#include "tests/kernel_comparison.h"
-#include "tests/samples.h"
+#include "tests/helpers/kernel_comparison.h"
+#include "tests/helpers/samples.h"
 
 namespace lz4sfs::test {
 namespace {

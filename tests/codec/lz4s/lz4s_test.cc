@@ -5,8 +5,8 @@
 #include "codec/lz4s/encoder/trainer.h"
 #include "codec/lz4s/v1/layout.h"
 #include "codec/lz4s/v2/segment.h"
-#include "tests/support.h"
-#include "tools/checker.h"
+#include "tests/helpers/support.h"
+#include "tools/jobs/checker.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <gtest/gtest.h>
 
-#include "fs/mount.h"
-#include "tests/support.h"
+#include "fs/fuse/mount.h"
+#include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {

@@ -1,7 +1,7 @@
+#include "codec/base/text.h"
 #include "codec/io/output_file.h"
-#include "codec/io/text.h"
-#include "tools/command.h"
-#include "tools/decode_out.h"
+#include "tools/cli/command.h"
+#include "tools/jobs/decode_out.h"
 
 namespace lz4sfs::tools {
 namespace {
@@ -37,7 +37,7 @@ class Cat final : public Command {
     } else if (!file.IsStream()) {
       Fail(ErrorKind::kUsage, "it holds many files: name one, as 'lz4sfs ls' shows it");
     } else if (range_ == Range{0, UINT64_MAX}) {
-      WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, out));
+      WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, out), reading_);
     } else {
       WriteRange(*file.Reader(), range_.Below(file.Reader()->size()), reading_.threads, out);
     }

@@ -1,5 +1,5 @@
-#include "codec/io/text.h"
-#include "tools/command.h"
+#include "codec/base/text.h"
+#include "tools/cli/command.h"
 
 namespace lz4sfs::tools {
 namespace {

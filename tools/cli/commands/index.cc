@@ -1,10 +1,10 @@
 #include <filesystem>
 
-#include "cache/opened_file.h"
-#include "codec/io/text.h"
-#include "codec/io/url.h"
-#include "tools/command.h"
-#include "tools/progress.h"
+#include "cache/open/opened_file.h"
+#include "codec/base/text.h"
+#include "codec/net/url.h"
+#include "tools/cli/command.h"
+#include "tools/cli/progress.h"
 
 namespace lz4sfs::tools {
 namespace {

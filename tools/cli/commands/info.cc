@@ -1,12 +1,12 @@
 #include <simdjson.h>
 
-#include "cache/opened_file.h"
-#include "codec/io/limits.h"
-#include "codec/io/text.h"
-#include "codec/io/url.h"
+#include "cache/open/opened_file.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 #include "codec/lz4s/v2/stream.h"
-#include "tools/command.h"
-#include "tools/report.h"
+#include "codec/net/url.h"
+#include "tools/cli/command.h"
+#include "tools/cli/report.h"
 
 namespace lz4sfs::tools {
 namespace {

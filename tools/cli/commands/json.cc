@@ -1,9 +1,9 @@
-#include "cache/opened_file.h"
-#include "codec/io/text.h"
+#include "cache/open/opened_file.h"
+#include "codec/base/text.h"
 #include "codec/json/query.h"
-#include "tools/command.h"
-#include "tools/common/pack_job.h"
-#include "tools/progress.h"
+#include "tools/cli/command.h"
+#include "tools/cli/progress.h"
+#include "tools/jobs/pack_job.h"
 
 namespace lz4sfs::tools {
 namespace {

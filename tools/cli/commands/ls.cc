@@ -1,10 +1,10 @@
 #include <array>
 #include <ctime>
 
-#include "cache/opened_file.h"
-#include "codec/io/text.h"
-#include "tools/command.h"
-#include "tools/report.h"
+#include "cache/open/opened_file.h"
+#include "codec/base/text.h"
+#include "tools/cli/command.h"
+#include "tools/cli/report.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -1,12 +1,12 @@
-#include "fs/mount.h"
+#include "fs/fuse/mount.h"
 
 #include <unistd.h>
 
 #include <array>
 
-#include "codec/io/url.h"
-#include "tools/command.h"
-#include "tools/daemon.h"
+#include "codec/net/url.h"
+#include "tools/cli/command.h"
+#include "tools/cli/daemon.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -1,10 +1,10 @@
 #include <unistd.h>
 
-#include "codec/io/text.h"
-#include "codec/io/url.h"
-#include "tools/command.h"
-#include "tools/common/pack_job.h"
-#include "tools/progress.h"
+#include "codec/base/text.h"
+#include "codec/net/url.h"
+#include "tools/cli/command.h"
+#include "tools/cli/progress.h"
+#include "tools/jobs/pack_job.h"
 
 namespace lz4sfs::tools {
 namespace {

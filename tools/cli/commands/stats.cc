@@ -1,9 +1,9 @@
 #include <thread>
 
-#include "codec/io/text.h"
-#include "fs/mount_table.h"
-#include "tools/command.h"
-#include "tools/report.h"
+#include "codec/base/text.h"
+#include "fs/control/mount_table.h"
+#include "tools/cli/command.h"
+#include "tools/cli/report.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -2,11 +2,11 @@
 
 #include <filesystem>
 
-#include "cache/opened_file.h"
+#include "cache/open/opened_file.h"
 #include "codec/io/output_file.h"
 #include "codec/lz4s/encoder/trainer.h"
 #include "codec/lz4s/token.h"
-#include "tools/command.h"
+#include "tools/cli/command.h"
 
 namespace lz4sfs::tools {
 namespace {

@@ -1,5 +1,5 @@
-#include "fs/mount_table.h"
-#include "tools/command.h"
+#include "fs/control/mount_table.h"
+#include "tools/cli/command.h"
 
 namespace lz4sfs::tools {
 namespace {

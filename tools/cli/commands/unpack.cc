@@ -2,10 +2,10 @@
 
 #include "codec/image/extract.h"
 #include "codec/io/output_file.h"
-#include "codec/io/url.h"
-#include "tools/command.h"
-#include "tools/decode_out.h"
-#include "tools/progress.h"
+#include "codec/net/url.h"
+#include "tools/cli/command.h"
+#include "tools/cli/progress.h"
+#include "tools/jobs/decode_out.h"
 
 namespace lz4sfs::tools {
 namespace {
@@ -104,7 +104,7 @@ class Unpack final : public Command {
     OutputFile out(output, force_);
     if (file.IsFineGrained()) total_ = file.Reader()->size();
     SparseSink sparse(out, done_);
-    WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, sparse));
+    WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, sparse), reading_);
     sparse.Flush();
     const auto* local = dynamic_cast<const FileSource*>(&file.source());
     if (local != nullptr && source_ != "-" && S_ISREG(local->status().st_mode))

@@ -1,9 +1,9 @@
-#include "codec/io/text.h"
-#include "codec/io/url.h"
-#include "tools/checker.h"
-#include "tools/command.h"
-#include "tools/progress.h"
-#include "tools/report.h"
+#include "codec/base/text.h"
+#include "codec/net/url.h"
+#include "tools/cli/command.h"
+#include "tools/cli/progress.h"
+#include "tools/cli/report.h"
+#include "tools/jobs/checker.h"
 
 namespace lz4sfs::tools {
 namespace {
