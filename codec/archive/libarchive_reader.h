@@ -1,70 +1,73 @@
 #pragma once
 
+// libarchive's reader, with our input and our errors.
+
 #include <exception>
 #include <memory>
 #include <optional>
 #include <string>
 
-#include "codec/image/member.h"
-#include "codec/stream/framing.h"
+#include "codec/archive/archive.h"
 
 struct archive;
 
 namespace lz4sfs::archives {
 
-enum class Kind {
-  kTar,
-  kZip,
-  k7z,
-  kCompress,  // A .Z file, as an archive of one nameless member.
+// Where libarchive gets its bytes from.
+class Feed {
+ public:
+  virtual ~Feed() = default;
+
+  // The next bytes, valid until the next call. Empty at the end.
+  virtual Bytes Read() = 0;
+  // Passes over up to `count` bytes, and returns how many.
+  virtual uint64_t Skip(uint64_t count) = 0;
+  // As lseek does. Nothing if the feed cannot go there.
+  virtual std::optional<uint64_t> Seek(int64_t /*offset*/, int /*whence*/) { return std::nullopt; }
 };
 
-// True if `head` starts with a tar header whose checksum is right.
-bool LooksLikeTar(Bytes head);
+// How libarchive is to read one format.
+struct Dialect {
+  void (*enable)(archive* handle);
+  // The format stores names in Unicode, and they are shown in UTF-8. Otherwise they keep their
+  // bytes.
+  bool unicode_names = false;
+  // What it means if libarchive does not recognise the input. If empty, libarchive's own words.
+  std::string_view if_unrecognised;
+};
 
-// libarchive's reader, with our input and our errors. For one thread at a time.
-class ArchiveReader {
+class LibarchiveReader final : public MemberReader {
  public:
-  // The input must outlive the reader.
-  ArchiveReader(const Source& input, Kind kind);
-  // For a tar that can be read only forwards.
-  explicit ArchiveReader(Decoder& input);
-  ~ArchiveReader();
-  ArchiveReader(const ArchiveReader&) = delete;
-  ArchiveReader& operator=(const ArchiveReader&) = delete;
+  // `feed` must outlive the reader.
+  LibarchiveReader(Feed& feed, const Dialect& dialect);
+  LibarchiveReader(SourcePtr input, const Dialect& dialect);
+  ~LibarchiveReader() override;
+  LibarchiveReader(const LibarchiveReader&) = delete;
+  LibarchiveReader& operator=(const LibarchiveReader&) = delete;
 
-  // Nothing at the end. Throws kUnsupported for an encrypted member.
-  std::optional<image::Member> Next();
+  std::optional<image::Member> Next() override;
+  Bytes ReadData() override;
+  void SkipData();
+
   // How many members Next has returned.
   uint64_t count() const { return count_; }
-
-  // The next piece of the member's data, holes left out. Empty once all is read and checked.
-  Bytes ReadData();
-  void SkipData();
   // The format, and for zip the current member's method.
   std::string MethodName() const;
-  // How much of the input is consumed: after Next, where a tar member's data starts.
-  uint64_t position() const;
+  // How many compressions libarchive undoes before it reads the format.
+  int FilterCount() const;
+  // How much of what the feed gave is used up.
+  uint64_t consumed() const;
 
  private:
   struct Callbacks;
 
-  void Open();
-  size_t FillBuffer();
-  void LookForEndMark();
+  void Open(const Dialect& dialect);
   void Check(int status);
 
-  Kind kind_;
-  const Source* source_ = nullptr;
-  Decoder* decoder_ = nullptr;
-  uint64_t source_position_ = 0;
-  size_t piece_size_ = 0;
-  Buffer buffer_{256 * kKiB};
-  Range buffered_;
-  uint64_t header_position_ = 0;
-  uint64_t data_end_ = UINT64_MAX;  // Of the current member of a tar.
-  bool at_end_mark_ = false;        // The block at `header_position_` is zeros.
-  std::exception_ptr input_failure_;
+  std::unique_ptr<Feed> own_feed_;
+  Feed& feed_;
+  bool unicode_names_;
+  std::exception_ptr feed_failure_;
   std::unique_ptr<archive, int (*)(archive*)> archive_;
   uint64_t count_ = 0;
   uint64_t skipped_ = 0;  // The count at the last SkipData.

@@ -1,15 +1,15 @@
 #pragma once
 
-#include "codec/archive/archive_reader.h"
+#include "codec/archive/archive.h"
 #include "codec/image/image_packer.h"
 
 namespace lz4sfs::archives {
 
 // Adds the members of `reader` to an image.
-void PackMembers(ArchiveReader& reader, image::ImagePacker& packer);
+void PackMembers(MemberReader& reader, image::ImagePacker& packer);
 
 // Stores the data of the current member of `reader`.
-void StoreMember(ArchiveReader& reader, const image::Member& member,
-                 image::TreeBuilder::NodeId file, image::ImagePacker& packer);
+void StoreMember(MemberReader& reader, const image::Member& member, image::TreeBuilder::NodeId file,
+                 image::ImagePacker& packer);
 
 }  // namespace lz4sfs::archives

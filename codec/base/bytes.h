@@ -88,6 +88,14 @@ inline void AppendBytes(ByteVector& out, Bytes bytes) {
   out.insert(out.end(), bytes.begin(), bytes.end());
 }
 
+// Copies as much of `from` as fits into `to`, takes that off `from`, and returns the count.
+inline size_t MoveFront(Bytes& from, MutableBytes to) {
+  const size_t count = std::min(from.size(), to.size());
+  std::copy_n(from.data(), count, to.data());
+  from = from.subspan(count);
+  return count;
+}
+
 inline bool AllZero(Bytes bytes) {
   return bytes.empty() ||
          (bytes[0] == 0 && std::memcmp(bytes.data(), bytes.data() + 1, bytes.size() - 1) == 0);

@@ -91,6 +91,7 @@ class FileSource final : public Source {
 
   uint64_t size() const override { return size_; }
   std::string identity() const override;
+  const FileSource* local_file() const override { return this; }
   const struct stat& status() const { return status_; }
   int fd() const { return fd_.get(); }
   void CheckUnchanged() const override;

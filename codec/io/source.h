@@ -9,6 +9,8 @@
 
 namespace lz4sfs {
 
+class FileSource;
+
 // Stored bytes that can be read at any offset, by any number of threads at once.
 class Source {
  public:
@@ -33,6 +35,8 @@ class Source {
   virtual std::string identity() const { return {}; }
   // True if reading costs a trip over the network.
   virtual bool remote() const { return false; }
+  // Null unless the source is all of a local file.
+  virtual const FileSource* local_file() const { return nullptr; }
 
  protected:
   // The range lies within the source, and is not empty.

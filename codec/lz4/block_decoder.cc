@@ -17,10 +17,7 @@ size_t BlockDecoder::Read(MutableBytes out) {
       return count;
     }
   }
-  const size_t count = std::min(out.size(), pending_.size());
-  std::copy_n(pending_.data(), count, out.data());
-  pending_ = pending_.subspan(count);
-  return count;
+  return MoveFront(pending_, out);
 }
 
 size_t BlockDecoder::DecodeBlock(const Block& block, MutableBytes out) {

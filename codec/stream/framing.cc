@@ -35,6 +35,18 @@ SpanTable DecodeSpans(const Source& saved) {
   return table;
 }
 
+uint64_t Decoder::Skip(uint64_t count) {
+  Buffer buffer(std::min<uint64_t>(count, 256 * kKiB));
+  uint64_t done = 0;
+  while (done < count) {
+    buffer.Shrink(count - done);
+    const size_t read = ReadFully(buffer.span());
+    done += read;
+    if (read < buffer.size()) break;
+  }
+  return done;
+}
+
 size_t Decoder::ReadFully(MutableBytes out) {
   size_t done = 0;
   while (done < out.size()) {

@@ -54,6 +54,8 @@ class Decoder {
   // Fills some of `out`, which is not empty. Returns 0 at the end, once all checks have passed.
   virtual size_t Read(MutableBytes out) = 0;
 
+  // Passes over `count` bytes, unless the end comes first, and returns how many.
+  virtual uint64_t Skip(uint64_t count);
   // How to resume after the bytes read so far, if that is possible here.
   virtual std::optional<RestartPoint> Mark() { return std::nullopt; }
 
@@ -74,6 +76,12 @@ class SourceDecoder final : public Decoder {
   size_t Read(MutableBytes out) override {
     const size_t count = std::min<uint64_t>(out.size(), source_->size() - position_);
     source_->ReadAt(position_, out.first(count));
+    position_ += count;
+    return count;
+  }
+
+  uint64_t Skip(uint64_t count) override {
+    count = std::min(count, source_->size() - position_);
     position_ += count;
     return count;
   }

@@ -1,0 +1,47 @@
+#pragma once
+
+// libarchive parses each member of a tar. What lies between members, and after the last, is judged
+// here.
+
+#include <memory>
+#include <optional>
+
+#include "codec/archive/libarchive_reader.h"
+
+namespace lz4sfs::archives {
+
+inline constexpr size_t kTarBlockSize = 512;
+
+// True if `head` starts with a tar header whose checksum is right.
+bool LooksLikeTar(Bytes head);
+
+class TarReader final : public MemberReader {
+ public:
+  // Once the members end, the rest of `input` is read too: a stream's checksum comes last.
+  explicit TarReader(std::unique_ptr<Decoder> input);
+  ~TarReader() override;
+  TarReader(const TarReader&) = delete;
+  TarReader& operator=(const TarReader&) = delete;
+
+  std::optional<image::Member> Next() override;
+  Bytes ReadData() override { return members_->ReadData(); }
+  uint64_t trailing_size() const override { return input_->trailing_size(); }
+
+  // After Next: where the member's data starts in the input.
+  uint64_t data_offset() const { return data_.offset; }
+
+ private:
+  class BlockFeed;
+
+  void FinishMember();
+  // Passes over zeros. False if no member follows them.
+  bool FindHeader();
+
+  std::unique_ptr<Decoder> input_;
+  std::unique_ptr<BlockFeed> feed_;
+  std::optional<LibarchiveReader> members_;
+  std::string context_;  // Names the current member.
+  Range data_;
+};
+
+}  // namespace lz4sfs::archives

@@ -1,0 +1,57 @@
+#include "codec/compress/framing.h"
+
+#include <archive.h>
+
+#include "codec/archive/libarchive_reader.h"
+
+namespace lz4sfs::compress {
+namespace {
+
+// To libarchive the file is an archive of one nameless member, or of none.
+constexpr archives::Dialect kDialect{[](archive* handle) {
+  // archive_read_append_filter would be more exact, but crashes in libarchive 3.6.
+  archive_read_support_filter_compress(handle);
+  archive_read_support_format_raw(handle);
+  archive_read_support_format_empty(handle);
+}};
+
+class CompressDecoder final : public Decoder {
+ public:
+  explicit CompressDecoder(SourcePtr source) : reader_(std::move(source), kDialect) {
+    if (reader_.FilterCount() > 1) {
+      Fail(ErrorKind::kUnsupported, "it is compressed twice as .Z: undo one layer with uncompress");
+    }
+    ended_ = !reader_.Next();
+  }
+
+  size_t Read(MutableBytes out) override {
+    if (pending_.empty() && !ended_) pending_ = reader_.ReadData();
+    ended_ = pending_.empty();
+    return MoveFront(pending_, out);
+  }
+
+ private:
+  archives::LibarchiveReader reader_;
+  Bytes pending_;
+  bool ended_;
+};
+
+class Compress final : public Framing {
+ public:
+  explicit Compress(SourcePtr source) : source_(std::move(source)) {}
+
+  std::unique_ptr<Decoder> Start() const override {
+    return std::make_unique<CompressDecoder>(source_);
+  }
+
+ private:
+  SourcePtr source_;
+};
+
+}  // namespace
+
+FramingPtr Open(SourcePtr source, const ReadOptions& /*options*/) {
+  return std::make_shared<Compress>(std::move(source));
+}
+
+}  // namespace lz4sfs::compress
