@@ -26,6 +26,7 @@ class SavedEntries {
                bool by_identity);
 
   DiskCache& disk() const { return disk_; }
+  const Source& source() const { return *source_; }
 
   // The name that an entry of this kind has, if any was ever saved for this content.
   std::optional<std::string> KnownName(std::string_view kind);

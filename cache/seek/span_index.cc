@@ -59,8 +59,9 @@ std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries
   return std::nullopt;
 }
 
-SpanIndex BuildSpans(const Framing& framing, uint64_t stored_size,
-                     const std::shared_ptr<SavedEntries>& entries, bool save_small) {
+SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>& entries,
+                     bool save_small) {
+  const uint64_t stored_size = entries->source().size();
   SpanIndex index;
   if (std::optional<SpanTable> walked = framing.WalkSpans()) {
     index.table = std::move(*walked);

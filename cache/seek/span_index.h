@@ -23,8 +23,8 @@ struct SpanIndex {
 std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries);
 
 // Makes that pass, and saves the result; that of a small stream only if asked to.
-SpanIndex BuildSpans(const Framing& framing, uint64_t stored_size,
-                     const std::shared_ptr<SavedEntries>& entries, bool save_small);
+SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>& entries,
+                     bool save_small);
 
 // Reads what BuildSpans saved.
 SpanTable LoadSpans(const lz4s::v2::Container& saved);

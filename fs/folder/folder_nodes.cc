@@ -52,7 +52,7 @@ void FolderNodes::Forget(NodeId id, uint64_t count) {
   source_.Release(*node->entry);
 }
 
-std::shared_ptr<Content> FolderNodes::ContentOf(FolderNode& node) {
+std::shared_ptr<OpenEntry> FolderNodes::ContentOf(FolderNode& node) {
   std::unique_lock lock(mutex_);
   if (auto content = node.open_content.lock()) return content;
   lock.unlock();

@@ -19,7 +19,7 @@ struct FolderNode {
 
   // The table's lock guards these two.
   uint64_t references = 0;
-  std::weak_ptr<Content> open_content;
+  std::weak_ptr<OpenEntry> open_content;
 };
 
 // The nodes of a mounted folder that the kernel holds. A number is never used twice, so the kernel
@@ -38,7 +38,7 @@ class FolderNodes {
   void Forget(NodeId id, uint64_t count);
 
   // While a file is open, its version can be read even if it has been replaced.
-  std::shared_ptr<Content> ContentOf(FolderNode& node);
+  std::shared_ptr<OpenEntry> ContentOf(FolderNode& node);
   bool IsOpen(const FolderNode& node);
 
  private:

@@ -33,7 +33,7 @@ Xattrs EnterableAcl(const Xattrs& xattrs) {
 }  // namespace
 
 struct FolderTree::OpenNode final : Handle {
-  std::shared_ptr<Content> content;
+  std::shared_ptr<OpenEntry> content;
   std::mutex mutex;
   std::vector<FolderEntry> listing;
 };
@@ -52,7 +52,7 @@ auto FolderTree::WithNode(NodeId id, Work work) {
 template <typename Work>
 auto FolderTree::WithContent(NodeId id, Handle* handle, Work work) {
   // The read of an open file takes no lock that other files share.
-  const std::shared_ptr<Content> content =
+  const std::shared_ptr<OpenEntry> content =
       handle != nullptr ? static_cast<OpenNode*>(handle)->content
                         : WithNode(id, [&](FolderNode& node) { return nodes_.ContentOf(node); });
   try {
@@ -161,7 +161,7 @@ void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, const Vi
 void FolderTree::Forget(NodeId node, uint64_t count) { nodes_.Forget(EntryPart(node), count); }
 
 uint64_t FolderTree::DecodedSize(FolderNode& node) {
-  return node.entry->decoded_size = nodes_.ContentOf(node)->file->Reader()->size();
+  return node.entry->decoded_size = nodes_.ContentOf(node)->file->decoded()->Reader()->size();
 }
 
 Attributes FolderTree::GetAttributes(NodeId id) {
@@ -237,25 +237,25 @@ std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
 }
 
 void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
-  WithContent(file, handle, [&](Content& content) {
-    if (content.file == nullptr) {
+  WithContent(file, handle, [&](OpenEntry& content) {
+    if (!content.file) {
       range = range.Below(content.source->size());
       content.source->ReadAt(range.offset, out.Add(range.size));
     } else if (MemberPart(file) != kRootNode) {
       source_.TreeOf(content).Read(MemberPart(file), nullptr, range, out);
     } else {
-      const StreamReader& reader = *content.file->Reader();
+      const StreamReader& reader = *content.file->decoded()->Reader();
       reader.Gather(range.Below(reader.size()), out);
     }
   });
 }
 
 std::optional<uint64_t> FolderTree::Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) {
-  return WithContent(file, handle, [&](Content& content) -> std::optional<uint64_t> {
+  return WithContent(file, handle, [&](OpenEntry& content) -> std::optional<uint64_t> {
     if (MemberPart(file) != kRootNode)
       return source_.TreeOf(content).Seek(MemberPart(file), nullptr, offset, hole);
-    if (content.file != nullptr)
-      return SeekWithoutHoles(content.file->Reader()->size(), offset, hole);
+    if (content.file)
+      return SeekWithoutHoles(content.file->decoded()->Reader()->size(), offset, hole);
     const off_t found =
         lseek(content.source->fd(), static_cast<off_t>(offset), hole ? SEEK_HOLE : SEEK_DATA);
     if (found < 0 && errno != ENXIO) FailErrno();
@@ -266,7 +266,7 @@ std::optional<uint64_t> FolderTree::Seek(NodeId file, Handle* handle, uint64_t o
 
 std::string FolderTree::MemberPath(NodeId node) {
   if (MemberPart(node) == kRootNode) return {};
-  return WithContent(node, nullptr, [&](Content& content) {
+  return WithContent(node, nullptr, [&](OpenEntry& content) {
     return source_.TreeOf(content).MemberPath(MemberPart(node));
   });
 }

@@ -68,50 +68,47 @@ EntryPtr SourceFolder::Inspect(const SourceEntry& parent, int folder,
 }
 
 void SourceFolder::Classify(SourceEntry& entry, const DecodedName& name) const {
-  const bool packed = name.suggested == Format::k7z || name.suggested == Format::kZip;
   const Shape archive = options_.archives ? Shape::kUnpacked : Shape::kAsItIs;
   // What cannot be opened is shown as its name suggests, and gives its error when it is used.
   entry.shape = options_.archives && name.says_tar() ? Shape::kUnpacked : Shape::kDecoded;
-  if (packed || name.suggested == Format::kTar) entry.shape = archive;
+  if (name.suggested.archive != nullptr) entry.shape = archive;
   try {
-    const std::shared_ptr<const OpenedFile> file = OpenContent(entry, true)->file;
+    const StoredFile file = *OpenFileOf(entry, true)->file;
     // Decoding the start of every data.json.bz2 would make listings slow.
     const bool may_be_tar = name.says_tar() || name.file.find('.') == std::string::npos;
-    if (file->format() == Format::kPlain) {
+    if (!file.format().known()) {
       entry.shape = Shape::kAsItIs;
-    } else if (file->IsImage()) {
-      entry.shape = Shape::kUnpacked;
-    } else if (!file->IsStream() || file->format() == Format::kTar) {
+    } else if (file.format().archive != nullptr) {
       entry.shape = archive;
-    } else if (options_.archives && may_be_tar && file->IsTree()) {
+    } else if (file.is_image() ||
+               (options_.archives && may_be_tar && FindMembers(file, options_.whiteouts))) {
       entry.shape = Shape::kUnpacked;
     } else {
       entry.shape = Shape::kDecoded;
-      if (file->IsFineGrained()) entry.decoded_size = file->Reader()->size();
+      if (file.decoded()->fine_grained()) entry.decoded_size = file.decoded()->Reader()->size();
     }
   } catch (const Error& error) {
     if (error.kind() == ErrorKind::kCancelled || error.system_error() == EMFILE) throw;
   }
 }
 
-std::shared_ptr<Content> SourceFolder::OpenContent(const SourceEntry& entry, bool decode) const {
+std::shared_ptr<OpenEntry> SourceFolder::OpenFileOf(const SourceEntry& entry, bool decode) const {
   // Until the clock has ticked, a further write would not show in the file's times.
   std::this_thread::sleep_for(std::min<std::chrono::nanoseconds>(TimeToSettle(entry.status),
                                                                  std::chrono::milliseconds(20)));
-  auto content = std::make_shared<Content>();
+  auto content = std::make_shared<OpenEntry>();
   content->source =
       std::make_shared<FileSource>(Open(entry, O_RDONLY), FileSource::Guard::kVersion);
   if (!entry.IsVersion(content->source->status())) FailGone();
   if (decode) {
-    content->file = std::make_shared<OpenedFile>(workspace_, content->source,
-                                                 entry.path.substr(entry.path.rfind('/') + 1),
-                                                 options_.whiteouts);
+    content->file.emplace(workspace_, content->source,
+                          entry.path.substr(entry.path.rfind('/') + 1));
   }
   return content;
 }
 
-std::shared_ptr<Content> SourceFolder::ContentOf(const SourceEntry& entry) {
-  std::shared_ptr<Content> opened;
+std::shared_ptr<OpenEntry> SourceFolder::ContentOf(const SourceEntry& entry) {
+  std::shared_ptr<OpenEntry> opened;
   decltype(kept_) closed;  // Closing takes a while, and happens after the unlock.
   while (true) {
     std::unique_lock lock(mutex_);
@@ -121,7 +118,7 @@ std::shared_ptr<Content> SourceFolder::ContentOf(const SourceEntry& entry) {
       found = kept_.emplace(kept_.end(), entry.serial, opened);
     if (found == kept_.end()) {
       lock.unlock();
-      opened = OpenContent(entry, entry.shape != Shape::kAsItIs);
+      opened = OpenFileOf(entry, entry.shape != Shape::kAsItIs);
       continue;
     }
     kept_.splice(kept_.begin(), kept_, found);
@@ -137,9 +134,13 @@ std::shared_ptr<Content> SourceFolder::ContentOf(const SourceEntry& entry) {
   }
 }
 
-ImageTree& SourceFolder::TreeOf(Content& content) const {
-  return *content.tree.Get(
-      [&] { return std::make_unique<ImageTree>(content.file, options_.overlay); });
+ImageTree& SourceFolder::TreeOf(OpenEntry& content) const {
+  return *content.tree.Get([&] {
+    return std::make_unique<ImageTree>(
+        OpenMembers(*content.file, {"it is not an archive", ErrorKind::kDamaged},
+                    options_.whiteouts),
+        options_.overlay);
+  });
 }
 
 void SourceFolder::Release(const SourceEntry& entry) {

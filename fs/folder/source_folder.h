@@ -11,7 +11,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "fs/tree/image_tree.h"
 
 namespace lz4sfs {
@@ -47,9 +47,9 @@ struct SourceEntry {
 using EntryPtr = std::shared_ptr<SourceEntry>;
 
 // An open regular file of the source.
-struct Content {
+struct OpenEntry {
   std::shared_ptr<const FileSource> source;
-  std::shared_ptr<const OpenedFile> file;  // Unless it is shown as it is.
+  std::optional<StoredFile> file;  // Unless it is shown as it is.
   Once<std::unique_ptr<ImageTree>> tree;
 };
 
@@ -68,13 +68,13 @@ class SourceFolder {
   void Classify(SourceEntry& entry, const DecodedName& name) const;
 
   // The latest ones are kept open, within the limit on descriptors.
-  std::shared_ptr<Content> ContentOf(const SourceEntry& entry);
-  ImageTree& TreeOf(Content& content) const;
+  std::shared_ptr<OpenEntry> ContentOf(const SourceEntry& entry);
+  ImageTree& TreeOf(OpenEntry& content) const;
   // Closes what is kept of an entry that is gone, so that its disk space is freed.
   void Release(const SourceEntry& entry);
 
  private:
-  std::shared_ptr<Content> OpenContent(const SourceEntry& entry, bool decode) const;
+  std::shared_ptr<OpenEntry> OpenFileOf(const SourceEntry& entry, bool decode) const;
 
   Fd folder_;
   Workspace& workspace_;
@@ -82,7 +82,7 @@ class SourceFolder {
   std::atomic<dev_t> own_device_ = 0;
   size_t most_kept_;
   std::mutex mutex_;
-  std::list<std::pair<uint64_t, std::shared_ptr<Content>>> kept_;  // The latest first.
+  std::list<std::pair<uint64_t, std::shared_ptr<OpenEntry>>> kept_;  // The latest first.
 };
 
 }  // namespace lz4sfs

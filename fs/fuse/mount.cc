@@ -114,20 +114,20 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
     return std::make_unique<FolderTree>(OpenPath(source, O_RDONLY | O_DIRECTORY), workspace,
                                         options);
   }
-  auto file = std::make_shared<OpenedFile>(workspace, source, options.whiteouts);
-  if (file->format() == Format::kPlain) FailUnknownFormat(file->source());
+  const StoredFile file = OpenFile(workspace, source);
   const bool layer = options.whiteouts == image::Whiteouts::kConvert;
-  if (file->IsStream() && !(options.archives && file->IsTree())) {
+  MemberTreePtr members =
+      !options.archives && FindContent(file) ? nullptr : FindMembers(file, options.whiteouts);
+  if (members == nullptr) {
     if (layer) Fail(ErrorKind::kUnsupported, "it is not a tar, so it cannot be a layer");
-    return std::make_unique<FileTree>(std::move(file));
+    return std::make_unique<FileTree>(file);
   }
-  if (layer && (file->Tree().header().flags & image::TreeHeader::kLayer) == 0) {
+  if (layer && (members->tables().header().flags & image::TreeHeader::kLayer) == 0) {
     Fail(ErrorKind::kUnsupported,
          "the image is not a layer: make one with 'lz4sfs pack --tar --layer'");
   }
-  file->Tree();
-  file->Reader();
-  return std::make_unique<ImageTree>(std::move(file), options.overlay);
+  members->data().Reader();
+  return std::make_unique<ImageTree>(std::move(members), options.overlay);
 }
 
 void Serve(const std::string& source, const std::string& mount_point, Workspace& workspace,

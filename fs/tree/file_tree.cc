@@ -7,25 +7,23 @@ constexpr NodeId kFileNode = kRootNode + 1;
 
 }  // namespace
 
-FileTree::FileTree(std::shared_ptr<const OpenedFile> file)
-    : file_(std::move(file)),
-      reader_(*file_->Reader()),
-      name_(DecodedFileName(file_->name())),
-      status_(file_->Status()) {
+FileTree::FileTree(const StoredFile& file)
+    : reader_(OpenContent(file)->Reader()),
+      name_(DecodedFileName(file.name())),
+      status_(file.Status()) {
   if (!image::IsValidName(name_)) name_ = "data";
-  if (const auto* local = dynamic_cast<const FileSource*>(&file_->source())) {
+  if (const FileSource* local = file.source().local_file())
     xattrs_ = ReadXattrs(local->fd(), false);
-  }
   status_.st_ino = kFileNode;
   status_.st_nlink = 1;
-  SetSize(status_, reader_.size(), reader_.size());
+  SetSize(status_, reader_->size(), reader_->size());
 }
 
 Tree::Traits FileTree::traits() const {
   return {.has_xattrs = !xattrs_.empty(),
           .has_acls = xattrs_.contains(kAccessAcl),
           .has_holes = false,
-          .bytes = reader_.size(),
+          .bytes = reader_->size(),
           .files = 2};
 }
 
@@ -49,12 +47,12 @@ Attributes FileTree::GetAttributes(NodeId node) {
 }
 
 void FileTree::Read(NodeId /*file*/, Handle* /*handle*/, Range range, Gathered& out) {
-  reader_.Gather(range.Below(reader_.size()), out);
+  reader_->Gather(range.Below(reader_->size()), out);
 }
 
 std::optional<uint64_t> FileTree::Seek(NodeId /*file*/, Handle* /*handle*/, uint64_t offset,
                                        bool hole) {
-  return SeekWithoutHoles(reader_.size(), offset, hole);
+  return SeekWithoutHoles(reader_->size(), offset, hole);
 }
 
 }  // namespace lz4sfs

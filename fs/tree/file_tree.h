@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "fs/tree/tree.h"
 
 namespace lz4sfs {
@@ -11,7 +11,7 @@ namespace lz4sfs {
 class FileTree final : public Tree {
  public:
   // Scans the file, if that is what it takes to find its size.
-  explicit FileTree(std::shared_ptr<const OpenedFile> file);
+  explicit FileTree(const StoredFile& file);
 
   Traits traits() const override;
   Found Lookup(NodeId folder, std::string_view name) override;
@@ -24,8 +24,7 @@ class FileTree final : public Tree {
   std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
 
  private:
-  std::shared_ptr<const OpenedFile> file_;
-  const StreamReader& reader_;
+  ReaderPtr reader_;
   std::string name_;
   struct stat status_;
   Xattrs xattrs_;

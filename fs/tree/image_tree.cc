@@ -73,7 +73,7 @@ void ImageTree::Read(NodeId file, Handle* /*handle*/, Range range, Gathered& out
   };
   for (const image::Extent& extent : image_.ExtentsIn(inode, range)) {
     zeros_until(extent.file_offset);
-    file_->Reader()->Gather({extent.content_offset, extent.size}, out);
+    members_->data().Reader()->Gather({extent.content_offset, extent.size}, out);
     at = extent.file_end();
   }
   zeros_until(range.end());

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "fs/tree/tree.h"
 
 namespace lz4sfs {
@@ -11,8 +11,8 @@ namespace lz4sfs {
 class ImageTree final : public Tree {
  public:
   // Lists the members of an archive, unless that list is saved.
-  ImageTree(std::shared_ptr<const OpenedFile> file, image::OverlayNamespace overlay)
-      : file_(std::move(file)), image_(file_->Tree()), overlay_(overlay) {}
+  ImageTree(MemberTreePtr members, image::OverlayNamespace overlay)
+      : members_(std::move(members)), image_(members_->tables()), overlay_(overlay) {}
 
   Traits traits() const override;
   Found Lookup(NodeId folder, std::string_view name) override;
@@ -30,7 +30,7 @@ class ImageTree final : public Tree {
   Attributes AttributesOf(NodeId node, const image::Inode& inode) const;
   Found Child(NodeId folder, const image::Entry& entry) const;
 
-  std::shared_ptr<const OpenedFile> file_;
+  MemberTreePtr members_;
   const image::Image& image_;
   image::OverlayNamespace overlay_;
 };

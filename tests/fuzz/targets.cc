@@ -4,7 +4,7 @@
 
 #include <simdjson.h>
 
-#include "codec/image/member_source.h"
+#include "codec/json/map_builder.h"
 #include "codec/json/query.h"
 #include "codec/lz4s/encoder/encoder.h"
 #include "codec/lz4s/v2/segment.h"
@@ -62,8 +62,8 @@ void ReadAround(const Source& content) {
 
 void Lz4s1(Bytes input) {
   RequireKernelsAgree(input.subspan(std::min<size_t>(input.size(), 6)), false);
-  const OpenedFile file(Shared(), InMemory({input.begin(), input.end()}), "");
-  if (file.format() == Format::kLz4s1) ReadAround(*file.Reader());
+  const StoredFile file(Shared(), InMemory({input.begin(), input.end()}), "");
+  if (file.format().stream == Format::kLz4s1) ReadAround(*file.decoded()->Reader());
 }
 
 std::vector<ByteVector> Lz4s1Seeds() {
@@ -90,12 +90,12 @@ void Lz4s2(Bytes input) {
   Append(trailer, Checksum(trailer));
   AppendBytes(file, trailer);
   AppendBytes(file, AsBytes(lz4s::v2::kMarker));
-  const OpenedFile opened(Shared(), InMemory(file), "");
+  const StoredFile opened(Shared(), InMemory(file), "");
   if (opened.container() == nullptr) return;
   for (const auto& section : opened.container()->trailer().sections) {
     ErrorOf([&] { ReadAround(*opened.container()->Section(section.name)); });
   }
-  ReadAround(*opened.Reader());
+  ReadAround(*opened.decoded()->Reader());
 }
 
 std::vector<ByteVector> Lz4s2Seeds() {
@@ -130,8 +130,9 @@ void ImageTables(Bytes input) {
   const std::vector<ByteVector> parts = Cut(input, kImageSections.size());
   Sections sections;
   for (size_t i = 0; i < parts.size(); ++i) sections[kImageSections[i]] = parts[i];
-  const OpenedFile file(Shared(), InMemory(WithSections(sections, AsBytes("some content"))), "");
-  const image::Image& tree = file.Tree();
+  const StoredFile file(Shared(), InMemory(WithSections(sections, AsBytes("some content"))), "");
+  const MemberTreePtr members = OpenMembers(file);
+  const image::Image& tree = members->tables();
   for (uint64_t number = 0; number < tree.inode_count(); ++number)
     ErrorOf([&] { tree.PathOf(number); });
   tree.Walk(image::kRoot,
@@ -139,7 +140,7 @@ void ImageTables(Bytes input) {
               Require(("/" + path + "/").find("/../") == std::string::npos && path[0] != '/',
                       "a path leads out");
               ErrorOf([&] { tree.GetXattrs(inode, image::OverlayNamespace::kUser); });
-              ErrorOf([&] { ReadAround(image::MemberSource(tree, file.Reader(), path)); });
+              ErrorOf([&] { ReadAround(*members->OpenMember(path)); });
             });
 }
 
@@ -165,13 +166,13 @@ std::vector<ByteVector> ImageSeeds() {
 }
 
 void Lz4Framing(Bytes input) {
-  const OpenedFile file(Shared(), InMemory({input.begin(), input.end()}), "a.lz4");
-  if (file.format() != Format::kLz4 && file.format() != Format::kMozillaLz4 &&
-      file.format() != Format::kHadoopLz4)
+  const StoredFile file(Shared(), InMemory({input.begin(), input.end()}), "a.lz4");
+  if (file.format().stream != Format::kLz4 && file.format().stream != Format::kMozillaLz4 &&
+      file.format().stream != Format::kHadoopLz4)
     return;
-  const ByteVector seeking = file.Reader()->Head(kMostRead);
+  const ByteVector seeking = file.decoded()->Reader()->Head(kMostRead);
   ByteVector forwards(kMostRead);
-  forwards.resize(file.StartDecoder()->ReadFully(forwards));
+  forwards.resize(file.decoded()->StartDecoder()->ReadFully(forwards));
   Require(seeking == forwards, "seeking and reading forwards differ");
 }
 
@@ -205,7 +206,7 @@ const std::vector<SourcePtr>& IndexedFiles() {
 }
 
 FramingPtr FramingOf(const SourcePtr& source) {
-  return OpenFraming(Sniff(*source, ""), source, {});
+  return OpenFraming(Sniff(*source, "").stream, source, {});
 }
 
 // The parts choose a file, and are its saved spans and states.

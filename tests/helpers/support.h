@@ -6,7 +6,7 @@
 #include <map>
 #include <string>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "tests/helpers/samples.h"
 
 namespace lz4sfs::test {

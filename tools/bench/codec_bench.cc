@@ -4,7 +4,7 @@
 #include <benchmark/benchmark.h>
 #include <lz4.h>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "codec/net/url.h"
 
 namespace lz4sfs {
@@ -16,9 +16,9 @@ constexpr size_t kBlockSize = 128 * kKiB;
 void DecodeLz4s(benchmark::State& state, const std::string& path) {
   const ByteVector original = ReadSmallFile(path, kGiB);
   Workspace workspace({});
-  const OpenedFile file(workspace,
+  const StoredFile file(workspace,
                         std::make_shared<MemorySource>(ReadSmallFile(path + ".lz4s", kGiB)), "");
-  const StreamReader& reader = *file.Reader();
+  const StreamReader& reader = *file.decoded()->Reader();
   if (reader.Head(kGiB) != original) state.SkipWithError("wrong bytes");
   Buffer out(kBlockSize);
   while (state.KeepRunning()) {

@@ -45,7 +45,7 @@ Progress::Progress(const std::string& label, bool quiet, std::function<State()> 
       });
 }
 
-Progress Progress::OfReading(const OpenedFile& file, unsigned passes, bool quiet) {
+Progress Progress::OfReading(const StoredFile& file, unsigned passes, bool quiet) {
   const Counter& counter = file.source().remote() ? counters.fetched_bytes : counters.stored_bytes;
   return {file.name(), quiet,
           [&counter, start = counter.value(), size = file.source().size(), passes] {

@@ -6,7 +6,7 @@
 #include <string>
 #include <thread>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 
 namespace lz4sfs::tools {
 
@@ -26,7 +26,7 @@ class Progress {
   Progress& operator=(const Progress&) = delete;
 
   // Follows the stored bytes that this process reads, for work that takes `passes` over `file`.
-  static Progress OfReading(const OpenedFile& file, unsigned passes, bool quiet);
+  static Progress OfReading(const StoredFile& file, unsigned passes, bool quiet);
 
   // Clears the line for a message. The bar comes back by itself.
   static void Erase();

@@ -2,7 +2,6 @@
 
 #include <map>
 
-#include "codec/archive/member_list.h"
 #include "codec/lz4s/token.h"
 #include "tools/jobs/decode_out.h"
 
@@ -12,7 +11,8 @@ namespace {
 // Goes on past damage, to find all the content that is lost.
 class ContainerCheck {
  public:
-  explicit ContainerCheck(const OpenedFile& file) : file_(file), content_(*file.Reader()) {}
+  explicit ContainerCheck(const StoredFile& file)
+      : file_(file), content_(*file.decoded()->Reader()) {}
 
   void Run(unsigned threads, Findings& findings) {
     const lz4s::v2::Container& container = *file_.container();
@@ -25,7 +25,7 @@ class ContainerCheck {
     for (const lz4s::v2::SectionEntry& section : container.trailer().sections) {
       Passes([&] { Copy(*container.Section(section.name), {0, section.size}, nowhere); }, fault_);
     }
-    if (file_.IsImage()) Passes([&] { WalkTree(findings); }, fault_);
+    if (file_.is_image()) Passes([&] { WalkTree(findings); }, fault_);
     if (fault_) throw Error(*fault_);
     if (tree_fault_) throw Error(*tree_fault_);
   }
@@ -66,7 +66,7 @@ class ContainerCheck {
       for (uint64_t at = window.offset; at < window.end(); at += lz4s::kCellSize) {
         if (decodes({at, std::min(lz4s::kCellSize, window.end() - at)})) continue;
         const std::scoped_lock lock(mutex_);
-        if (!file_.IsImage()) next_ = content_.size();  // There is nothing to list.
+        if (!file_.is_image()) next_ = content_.size();  // There is nothing to list.
         const auto before = lost_.find(at);
         const uint64_t begin = before != lost_.end() ? lost_.extract(before).mapped() : at;
         lost_[at + lz4s::kCellSize] = begin;
@@ -75,7 +75,7 @@ class ContainerCheck {
   }
 
   void WalkTree(Findings& findings) const {
-    const image::Image& tree = file_.Tree();
+    const image::Image tree(*file_.container());
     tree.GetXattrs(tree.GetInode(image::kRoot), image::OverlayNamespace::kTrusted);
     tree.Walk(image::kRoot, [&](const std::string& path, image::InodeNumber /*number*/,
                                 const image::Inode& inode) {
@@ -94,7 +94,7 @@ class ContainerCheck {
     });
   }
 
-  const OpenedFile& file_;
+  const StoredFile& file_;
   const StreamReader& content_;
   std::mutex mutex_;
   uint64_t next_ = 0;
@@ -103,33 +103,37 @@ class ContainerCheck {
   std::optional<Error> tree_fault_;
 };
 
+// Returns the count of unrelated bytes that follow the compressed data.
+uint64_t ReadAll(const StoredFile& file) {
+  const MemberTreePtr tree = FindMembers(file);
+  NullSink nowhere;
+  if (tree == nullptr) return WriteContent(*file.decoded(), 1, nowhere);
+  if (!tree->format()->bare) return WriteContent(tree->data(), 1, nowhere);
+  const std::unique_ptr<archives::MemberReader> reader = tree->archive()->ReadInOrder();
+  archives::ForEachMember(*reader, [&](const image::Member& /*member*/) {
+    while (!reader->ReadData().empty()) {
+    }
+  });
+  return reader->trailing_size();
+}
+
 }  // namespace
 
-void CheckFile(const OpenedFile& file, unsigned threads, Findings& findings) {
-  const Format format = file.format();
-  if (format == Format::kPlain) FailUnknownFormat(file.source());
+void CheckFile(const StoredFile& file, unsigned threads, Findings& findings) {
   if (file.container() != nullptr) {
     ContainerCheck(file).Run(threads, findings);
     return;
   }
-  NullSink nowhere;
-  const std::unique_ptr<Decoder> decoder = file.StartDecoder();
-  if (file.IsStream() && file.IsTree()) {
-    archives::ArchiveReader reader(*decoder);
-    archives::ForEachMember(reader, [&](const image::Member& /*member*/) { reader.SkipData(); });
-  }
-  decoder->DrainTo(nowhere);
-  if (decoder->trailing_size() != 0) {
+  const auto [stream, archive] = file.format();
+  if (const uint64_t trailing_size = ReadAll(file)) {
     const std::string message =
-        fmt::format("{} unrelated bytes follow the compressed data", decoder->trailing_size());
-    if (format != Format::kLzip) FailDamaged("{}", message);
+        fmt::format("{} unrelated bytes follow the compressed data", trailing_size);
+    if (stream != Format::kLzip) FailDamaged("{}", message);
     findings.notes.push_back(message + ", which lzip allows");
   }
-  constexpr std::array kUnchecked = {Format::kLz4s1, Format::kMozillaLz4, Format::kHadoopLz4,
-                                     Format::kLzma,  Format::kCompress,   Format::kTar};
-  if (std::ranges::find(kUnchecked, format) != kUnchecked.end()) {
+  if (archive != nullptr ? archive->bare : !RowOf(stream).has_checksums) {
     findings.notes.push_back(fmt::format(
-        "{} has no checksums for data, so only its structure is checked", FormatName(format)));
+        "{} has no checksums for data, so only its structure is checked", file.format().name()));
   }
 }
 

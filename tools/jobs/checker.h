@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 
 namespace lz4sfs::tools {
 
@@ -14,6 +14,6 @@ struct Findings {
 
 // Reads every byte, with every check that the format has. Throws the first fault, once `findings`
 // is complete. Open the file with ReadOptions::strict.
-void CheckFile(const OpenedFile& file, unsigned threads, Findings& findings);
+void CheckFile(const StoredFile& file, unsigned threads, Findings& findings);
 
 }  // namespace lz4sfs::tools

@@ -104,19 +104,20 @@ void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink&
   RunOnThreads(threads, [&] { copy.Work(); });
 }
 
-uint64_t WriteStream(const OpenedFile& file, unsigned threads, Sink& out) {
-  if (file.IsFineGrained()) {
-    WriteRange(*file.Reader(), {0, file.Reader()->size()}, threads, out);
+uint64_t WriteContent(const Content& content, unsigned threads, Sink& out) {
+  if (content.fine_grained()) {
+    WriteRange(*content.Reader(), {0, content.Reader()->size()}, threads, out);
     return 0;
   }
-  const std::unique_ptr<Decoder> decoder = file.StartDecoder();
+  const std::unique_ptr<Decoder> decoder = content.StartDecoder();
   decoder->DrainTo(out);
   return decoder->trailing_size();
 }
 
-void WarnOfTrailingBytes(const OpenedFile& file, uint64_t count, const WorkspaceOptions& options) {
+void WarnOfTrailingBytes(const StoredFile& file, uint64_t count) {
   if (count == 0) return;
-  options.warn(fmt::format("'{}': ignored {} bytes after the compressed data", file.name(), count));
+  file.workspace().options.warn(
+      fmt::format("'{}': ignored {} bytes after the compressed data", file.name(), count));
 }
 
 }  // namespace lz4sfs::tools

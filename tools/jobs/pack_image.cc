@@ -6,9 +6,8 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "codec/archive/pack_archive.h"
-#include "codec/image/member_source.h"
 #include "codec/image/pack_folder.h"
 #include "codec/net/url.h"
 #include "codec/oci/pack_oci.h"
@@ -16,19 +15,13 @@
 namespace lz4sfs::tools {
 namespace {
 
-void AddArchive(const OpenedFile& file, image::ImagePacker& packer) {
-  if (file.IsImage()) Fail(ErrorKind::kUnsupported, "it is an image already");
-  if (!file.IsTree()) Fail(ErrorKind::kDamaged, "it is not a tar, zip or 7z archive");
-  if (!file.IsStream()) {
-    archives::ArchiveReader reader(file.source(), file.ArchiveKind());
-    archives::PackMembers(reader, packer);
-    return;
-  }
-  const std::unique_ptr<Decoder> decoder = file.StartDecoder();
-  archives::ArchiveReader reader(*decoder);
-  archives::PackMembers(reader, packer);
-  NullSink nowhere;
-  decoder->DrainTo(nowhere);  // A stream's checksum comes after the tar's end.
+void AddArchive(const StoredFile& file, image::ImagePacker& packer) {
+  if (file.is_image()) Fail(ErrorKind::kUnsupported, "it is an image already");
+  // A layer's kind of whiteouts also says that a tar of only zeros is expected.
+  const MemberTreePtr tree =
+      OpenMembers(file, {"it is not a tar, zip or 7z archive", ErrorKind::kDamaged},
+                  image::Whiteouts::kConvert);
+  archives::PackMembers(*tree->archive()->ReadInOrder(), packer);
 }
 
 // A tag may hold colons too, so the path is the shortest part that exists.
@@ -45,17 +38,18 @@ std::pair<std::string, std::string> SplitTag(const std::string& input) {
 // Returns the image's configuration.
 std::string AddOci(const std::string& input, Workspace& workspace, image::ImagePacker& packer) {
   const auto [path, tag] = SplitTag(input);
-  std::optional<OpenedFile> archive;
+  MemberTreePtr archive;
   Fd folder;
   if (std::error_code ignored; std::filesystem::is_directory(path, ignored)) {
     folder = OpenPath(path, O_PATH | O_DIRECTORY);
-  } else if (!archive.emplace(workspace, path).IsTree()) {
-    Fail(ErrorKind::kDamaged, "it is neither an OCI layout nor a file from 'docker save'");
+  } else {
+    archive = OpenMembers(
+        OpenFile(workspace, path, Plain::kAccepted),
+        {"it is neither an OCI layout nor a file from 'docker save'", ErrorKind::kDamaged});
   }
   const archives::LayoutFiles files = [&](const std::string& name) -> SourcePtr {
     try {
-      if (archive)
-        return std::make_shared<image::MemberSource>(archive->Tree(), archive->Reader(), name);
+      if (archive) return archive->OpenMember(name);
       return std::make_shared<FileSource>(OpenAt(folder.get(), name, O_RDONLY | O_NONBLOCK));
     } catch (const Error& error) {
       if (error.system_error() != ENOENT) throw;
@@ -90,8 +84,7 @@ void PackImage(const std::string& input, const PackSettings& settings, const Pac
   if (settings.oci) {
     config = AddOci(input, workspace, packer);
   } else if (settings.tar) {
-    // A layer's kind of whiteouts also says that a tar of only zeros is expected.
-    AddArchive(OpenedFile(workspace, input, image::Whiteouts::kConvert), packer);
+    AddArchive(OpenFile(workspace, input, Plain::kAccepted), packer);
   } else {
     image::PackFolder(input, left_out, packer);
   }

@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "codec/io/output_file.h"
 #include "codec/net/url.h"
 #include "tools/jobs/pack_image.h"
@@ -42,15 +42,14 @@ class Intake final : public Sink {
 
 void RefuseCompressed(const Source& head, const std::string& name) {
   const std::optional<DecodedName> decoded = DecodeName(name);
-  const Format format =
-      decoded ? Sniff(head, name) : SniffMagic(head.Head(512)).value_or(Format::kPlain);
-  // Documents and programs are often zip files inside.
-  if (format == Format::kPlain || format == Format::kTar || (format == Format::kZip && !decoded))
+  const FileFormat format =
+      decoded ? Sniff(head, name) : SniffMagic(head.Head(ArchiveFormat::kHeadSize));
+  const ArchiveFormat* archive = format.archive;
+  if (!format.known() || (archive && (archive->bare || (archive->wraps_documents && !decoded))))
     return;
-  const bool archive = format == Format::kZip || format == Format::k7z;
   Fail(ErrorKind::kUnsupported,
        "it is already compressed, as {}: add {}, or --raw to pack its bytes as they are",
-       FormatName(format), archive ? "--tar to make an image of it" : "--recompress to convert it");
+       format.name(), archive ? "--tar to make an image of it" : "--recompress to convert it");
 }
 
 void ReadLocal(int fd, const struct stat& status, const std::string& name, bool raw, Sink& out) {
@@ -83,13 +82,11 @@ void ReadOpened(const std::string& input, const PackSettings& settings, Sink& ou
     Copy(*source, {0, source->size()}, out);
     return;
   }
-  const OpenedFile file(workspace, input);
-  if (!file.IsStream()) {
-    Fail(ErrorKind::kUnsupported, "{}",
-         file.IsImage() ? "it is an image: mount it, and pack the mount point"
-                        : "it is an archive: use --tar to make an image of it");
-  }
-  const std::unique_ptr<Decoder> decoder = file.StartDecoder();
+  const StoredFile file = OpenFile(workspace, input, Plain::kAccepted);
+  const std::unique_ptr<Decoder> decoder =
+      OpenContent(file, {file.is_image() ? "it is an image: mount it, and pack the mount point"
+                                         : "it is an archive: use --tar to make an image of it"})
+          ->StartDecoder();
   decoder->DrainTo(out);
   if (decoder->trailing_size() != 0 && settings.remove) {
     FailDamaged("{} other bytes follow its compressed data, and --rm would lose them",
@@ -105,8 +102,9 @@ void CheckWritten(const OutputFile& output, const std::string& name, const PackO
   Workspace workspace(options);
   RunningChecksum checksum;
   FunctionSink sink([&](Bytes bytes) { checksum.Update(bytes); });
-  OpenedFile(workspace, std::make_shared<FileSource>(Duplicate(output.fd())), name)
-      .StartDecoder()
+  StoredFile(workspace, std::make_shared<FileSource>(Duplicate(output.fd())), name)
+      .decoded()
+      ->StartDecoder()
       ->DrainTo(sink);
   if (checksum.value() != expected)
     FailDamaged("the output does not read back as the input, which is kept");

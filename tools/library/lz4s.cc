@@ -2,9 +2,9 @@
 
 #include <cstring>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/json_file.h"
+#include "cache/open/open.h"
 #include "codec/base/text.h"
-#include "codec/image/member_source.h"
 #include "codec/json/query.h"
 #include "codec/net/url.h"
 #include "tools/jobs/pack_job.h"
@@ -16,11 +16,15 @@ thread_local std::string last_error;
 
 struct Opened {
   Opened(const std::string& location, const WorkspaceOptions& options)
-      : name(ShownLocation(location)), workspace(options), file(workspace, location) {}
+      : name(ShownLocation(location)),
+        workspace(options),
+        file(OpenFile(workspace, location, Plain::kAccepted)) {}
 
   std::string name;
   Workspace workspace;
-  OpenedFile file;
+  StoredFile file;
+  Once<MemberTreePtr> tree;
+  Once<std::unique_ptr<const JsonFile>> json;
 };
 
 struct WalkEnded {};
@@ -66,17 +70,23 @@ struct lz4s_file {
     return InContext(fmt::format("cannot read '{}'", opened->name), work);
   }
 
-  const Source& Content() const {
+  const Source& Bytes() const {
     if (member != nullptr) return *member;
-    if (!opened->file.IsStream())
-      Fail(ErrorKind::kUsage, "it holds many files: open one with lz4s_open_member");
-    return *opened->file.Reader();
+    static const Refusal kRefusal{"it holds many files: open one with lz4s_open_member",
+                                  ErrorKind::kUsage};
+    return *OpenContent(opened->file, kRefusal)->Reader();
   }
 
-  const image::Image& Tree() const {
-    if (member != nullptr || !opened->file.IsTree())
-      Fail(ErrorKind::kUsage, "it is not an image or archive");
-    return opened->file.Tree();
+  const MemberTree& Tree() const {
+    if (member != nullptr) Fail(ErrorKind::kUsage, "it is not an image or archive");
+    return *opened->tree.Get([this] { return OpenMembers(opened->file); });
+  }
+
+  const json::Document& Document() const {
+    if (member != nullptr) Fail(ErrorKind::kUnsupported, "a member has no JSON map");
+    return opened->json
+        .Get([this] { return std::make_unique<JsonFile>(opened->file, json::MapOptions()); })
+        ->document();
   }
 };
 
@@ -86,7 +96,8 @@ lz4s_file* lz4s_open(const char* location, const char* const* options) {
       WorkspaceOptions reading;
       Apply(ReadingOptions(reading), options);
       auto opened = std::make_shared<Opened>(location, reading);
-      if (opened->file.IsFineGrained()) opened->file.Reader();
+      if (const Content& content = *opened->file.decoded(); content.fine_grained())
+        content.Reader();
       return new lz4s_file{std::move(opened), nullptr};
     });
   });
@@ -94,11 +105,8 @@ lz4s_file* lz4s_open(const char* location, const char* const* options) {
 
 lz4s_file* lz4s_open_member(lz4s_file* tree, const char* path) {
   return Guarded<lz4s_file*>(nullptr, [&] {
-    return Given(tree)->Read([&] {
-      const image::Image& image = tree->Tree();
-      return new lz4s_file{tree->opened, std::make_shared<image::MemberSource>(
-                                             image, tree->opened->file.Reader(), Given(path))};
-    });
+    return Given(tree)->Read(
+        [&] { return new lz4s_file{tree->opened, tree->Tree().OpenMember(Given(path))}; });
   });
 }
 
@@ -106,14 +114,14 @@ void lz4s_close(lz4s_file* file) { delete file; }
 
 int64_t lz4s_size(lz4s_file* file) {
   return Guarded<int64_t>(-1, [&] {
-    return Given(file)->Read([&] { return static_cast<int64_t>(file->Content().size()); });
+    return Given(file)->Read([&] { return static_cast<int64_t>(file->Bytes().size()); });
   });
 }
 
 int64_t lz4s_pread(lz4s_file* file, void* buffer, size_t count, uint64_t offset) {
   return Guarded<int64_t>(-1, [&] {
     return Given(file)->Read([&] {
-      const Source& content = file->Content();
+      const Source& content = file->Bytes();
       const Range range = Range{offset, count}.Below(content.size());
       if (range.size != 0)
         content.ReadAt(range.offset, {static_cast<uint8_t*>(Given(buffer)), range.size});
@@ -126,12 +134,13 @@ int lz4s_list(lz4s_file* tree, lz4s_visit visit, void* context) {
   return Guarded(-1, [&] {
     try {
       Given(tree)->Read([&] {
-        tree->Tree().Walk(image::kRoot, [&](const std::string& path, image::InodeNumber /*number*/,
-                                            const image::Inode& inode) {
-          if (Given(visit)(context, path.c_str(), inode.mode,
-                           S_ISDIR(inode.mode) ? 0 : inode.size) != 0)
-            throw WalkEnded();
-        });
+        tree->Tree().tables().Walk(
+            image::kRoot,
+            [&](const std::string& path, image::InodeNumber /*number*/, const image::Inode& inode) {
+              if (Given(visit)(context, path.c_str(), inode.mode,
+                               S_ISDIR(inode.mode) ? 0 : inode.size) != 0)
+                throw WalkEnded();
+            });
       });
       return 0;
     } catch (const WalkEnded&) {
@@ -143,10 +152,8 @@ int lz4s_list(lz4s_file* tree, lz4s_visit visit, void* context) {
 char* lz4s_json(lz4s_file* file, const char* pointer) {
   return Guarded<char*>(nullptr, [&] {
     MemorySink text;
-    Given(file)->Read([&] {
-      if (file->member != nullptr) Fail(ErrorKind::kUnsupported, "a member has no JSON map");
-      json::WriteValue(file->opened->file.JsonDocument({}), {.pointer = Given(pointer)}, text);
-    });
+    Given(file)->Read(
+        [&] { json::WriteValue(file->Document(), {.pointer = Given(pointer)}, text); });
     char* copy = strndup(AsText(text.bytes).data(), text.bytes.size());
     if (copy == nullptr) throw std::bad_alloc();
     return copy;

@@ -19,7 +19,7 @@ class CacheFolder : public testing::Test {
   uint64_t ReadAll(const std::string& name, const ByteVector& expected) {
     Workspace workspace({.cache_folder = folder_ / "cache"});
     const uint64_t before = counters.scans.value();
-    EXPECT_TRUE(OpenedFile(workspace, folder_ / name).Reader()->Head(kGiB) == expected);
+    EXPECT_TRUE(OpenFile(workspace, folder_ / name).decoded()->Reader()->Head(kGiB) == expected);
     return counters.scans.value() - before;
   }
 

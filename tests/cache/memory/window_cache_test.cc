@@ -90,8 +90,9 @@ class Blocks final : public Stream {
 TEST(StreamReader, ALongRunGivesBackItsWindowsThoughItsReadsOvertakeOneAnother) {
   const ByteVector stored = Packed(ByteVector(96 * kMiB), Format::kLz4, {.level = Level::kFast});
   Workspace workspace(WithoutDisk());
-  const OpenedFile file(workspace, InMemory(stored), "");
-  for (uint64_t i = 0; i < 96; ++i) file.Reader()->Read({(i < 2 ? i : i ^ 1) * kMiB, kMiB});
+  const StoredFile file(workspace, InMemory(stored), "");
+  for (uint64_t i = 0; i < 96; ++i)
+    file.decoded()->Reader()->Read({(i < 2 ? i : i ^ 1) * kMiB, kMiB});
   EXPECT_LT(workspace.windows.bytes(), 56 * kMiB);
 }
 

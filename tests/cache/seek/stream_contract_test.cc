@@ -115,8 +115,8 @@ TEST_P(StreamContract, GivesAnyRangeWithNoCacheFolderAFreshOneAndAFilledOne) {
     options_.cache_folder_size = round == 0 ? 0 : kGiB;
     Workspace workspace(options_);
     const uint64_t scans = counters.scans.value();
-    const OpenedFile file(workspace, stored, Name());
-    const StreamReader& reader = *file.Reader();
+    const StoredFile file(workspace, stored, Name());
+    const StreamReader& reader = *file.decoded()->Reader();
     ASSERT_EQ(reader.size(), content.size());
     if (round == 2) {
       EXPECT_EQ(counters.scans.value(), scans);
@@ -130,7 +130,7 @@ TEST_P(StreamContract, GivesAnyRangeWithNoCacheFolderAFreshOneAndAFilledOne) {
       end = begin;
     }
     MemorySink whole;
-    file.StartDecoder()->DrainTo(whole);
+    file.decoded()->StartDecoder()->DrainTo(whole);
     EXPECT_TRUE(whole.bytes == content);
   }
 }
@@ -138,15 +138,15 @@ TEST_P(StreamContract, GivesAnyRangeWithNoCacheFolderAFreshOneAndAFilledOne) {
 TEST_P(StreamContract, EmptyContentIsAnEmptyFile) {
   const SourcePtr stored = InMemory(Stored({}));
   Workspace workspace(options_);
-  EXPECT_EQ(OpenedFile(workspace, stored, Name()).Reader()->size(), 0);
+  EXPECT_EQ(StoredFile(workspace, stored, Name()).decoded()->Reader()->size(), 0);
 }
 
 TEST_P(StreamContract, HalfAFileIsTruncatedNotShorter) {
   ByteVector stored = Stored(Mixture(400'000));
   stored.resize((stored.size() / 2) + 1);
   Workspace workspace(options_);
-  const std::string error =
-      ErrorOf([&] { OpenedFile(workspace, InMemory(stored), Name()).Reader()->Head(kGiB); });
+  const std::string error = ErrorOf(
+      [&] { StoredFile(workspace, InMemory(stored), Name()).decoded()->Reader()->Head(kGiB); });
   // Nothing marks the end of a .Z file, and mozLz4 is one bare block.
   if (GetParam().name == "compress") return;
   EXPECT_THAT(error,

@@ -24,10 +24,11 @@ class CraftedImage : public testing::Test {
 
   std::string Refusal() {
     Workspace workspace(WithoutDisk());
-    const OpenedFile file(workspace, InMemory(WithSections(sections_, AsBytes("onetwo"))), "");
+    const StoredFile file(workspace, InMemory(WithSections(sections_, AsBytes("onetwo"))), "");
     const TempFolder folder;
-    const std::string unpacking =
-        ErrorOf([&] { image::Extract(file.Tree(), *file.Reader(), folder / "out", {}); });
+    const std::string unpacking = ErrorOf([&] {
+      image::Extract(OpenMembers(file)->tables(), *file.decoded()->Reader(), folder / "out", {});
+    });
     tools::Findings findings;
     std::string verdict = ErrorOf([&] { tools::CheckFile(file, 1, findings); });
     EXPECT_EQ(unpacking == "no error", verdict == "no error") << unpacking;
@@ -121,7 +122,7 @@ TEST(TreeLimits, TooManyEntriesAreRefusedBeforeAnyIsRead) {
   ByteVector crafted(file.data(), &file[file.size() - stored.size()]);
   AppendBytes(crafted, lz4s::v2::EncodeTrailer(trailer));
   Workspace workspace(WithoutDisk());
-  EXPECT_THAT(ErrorOf([&] { OpenedFile(workspace, InMemory(crafted), "").Tree(); }),
+  EXPECT_THAT(ErrorOf([&] { OpenMembers(StoredFile(workspace, InMemory(crafted), ""))->tables(); }),
               HasSubstr("limit"));
 }
 

@@ -2,7 +2,6 @@
 #include <gmock/gmock.h>
 
 #include "codec/base/text.h"
-#include "codec/image/member_source.h"
 #include "codec/io/spool.h"
 #include "codec/net/url.h"
 #include "tests/helpers/support.h"
@@ -18,12 +17,12 @@ TEST(SourceContract, EverySourceGivesItsBytesAndNothingPastThem) {
   Workspace workspace(WithoutDisk());
   const auto spool = std::make_shared<Spool>();
   Copy(MemorySource(content), {0, content.size()}, *spool);
-  const OpenedFile image(
+  const StoredFile image(
       workspace, InMemory(PackedImage({{"a", "x"}, {"b", std::string(AsText(content))}})), "");
   for (const SourcePtr& source : std::vector<SourcePtr>{
            InMemory(content), spool, workspace.OpenSource(folder.Write("a", content)),
-           OpenedFile(workspace, InMemory(Packed(content)), "").Reader(),
-           std::make_shared<image::MemberSource>(image.Tree(), image.Reader(), "b")}) {
+           StoredFile(workspace, InMemory(Packed(content)), "").decoded()->Reader(),
+           OpenMembers(image)->OpenMember("b")}) {
     ASSERT_EQ(source->size(), content.size());
     for (const Range range :
          {Range{0, 0}, Range{0, 1}, Range{(4 * kMiB) - 5, 70'000}, Range{content.size() - 1, 1}}) {

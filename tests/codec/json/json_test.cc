@@ -1,6 +1,7 @@
 #include <gmock/gmock.h>
 
 #include "codec/base/limits.h"
+#include "codec/json/map_builder.h"
 #include "codec/json/query.h"
 #include "tests/helpers/support.h"
 

@@ -18,7 +18,7 @@ ByteVector Unpacked(const ByteVector& file, const ReadOptions& read = {}) {
   WorkspaceOptions options = WithoutDisk();
   options.read = read;
   Workspace workspace(options);
-  return OpenedFile(workspace, InMemory(file), "").Reader()->Head(kGiB);
+  return StoredFile(workspace, InMemory(file), "").decoded()->Reader()->Head(kGiB);
 }
 
 std::string Verdict(const ByteVector& file) {
@@ -26,7 +26,7 @@ std::string Verdict(const ByteVector& file) {
   options.read.strict = true;
   Workspace workspace(options);
   tools::Findings findings;
-  return ErrorOf([&] { tools::CheckFile(OpenedFile(workspace, InMemory(file), ""), 1, findings); });
+  return ErrorOf([&] { tools::CheckFile(OpenFile(workspace, InMemory(file), ""), 1, findings); });
 }
 
 // A version 1 file of at most 512 decoded bytes.
@@ -130,24 +130,24 @@ TEST(Lz4s2, ATrainedDictionaryShrinksSmallFilesAndIsAskedForByName) {
 TEST(Lz4s2, ASmallReadTouchesAFewPages) {
   const TempFolder folder;
   Workspace workspace(WithoutDisk());
-  const OpenedFile file(workspace, folder.Write("a", Packed(Records(2 * kMiB))));
-  file.Reader()->Head(1);
+  const StoredFile file = OpenFile(workspace, folder.Write("a", Packed(Records(2 * kMiB))));
+  file.decoded()->Reader()->Head(1);
   const uint64_t before = counters.stored_bytes.value();
-  file.Reader()->Read({kMiB, 4 * kKiB});
+  file.decoded()->Reader()->Read({kMiB, 4 * kKiB});
   EXPECT_LE(counters.stored_bytes.value() - before, 4 * lz4s::v2::kPageSize);
 }
 
 // Through the tree too, if it is an image.
 void ReadAll(const ByteVector& stored, std::string& seen) {
   Workspace workspace(WithoutDisk());
-  const OpenedFile file(workspace, InMemory(stored), "");
-  if (file.format() != Format::kLz4s2) FailUnknownFormat(file.source());
-  seen += AsText(file.Reader()->Head(kGiB));
-  if (!file.IsImage()) return;
-  file.Tree().Walk(image::kRoot, [&](const std::string& path, image::InodeNumber /*number*/,
-                                     const image::Inode& inode) {
-    seen += path + std::string(AsText(BytesOf(inode)));
-  });
+  const StoredFile file = OpenFile(workspace, InMemory(stored), "");
+  seen += AsText(file.decoded()->Reader()->Head(kGiB));
+  if (!file.is_image()) return;
+  OpenMembers(file)->tables().Walk(
+      image::kRoot,
+      [&](const std::string& path, image::InodeNumber /*number*/, const image::Inode& inode) {
+        seen += path + std::string(AsText(BytesOf(inode)));
+      });
 }
 
 TEST(Lz4s2, EveryFlipAndTruncationIsFoundAndNoReadIsWrong) {

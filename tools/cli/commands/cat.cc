@@ -26,27 +26,30 @@ class Cat final : public Command {
         reading_);
   }
 
-  void Write(const OpenedFile& file, Sink& out) const {
-    if (file.format() == Format::kPlain) FailUnknownFormat(file.source());
+  void Write(const StoredFile& file, Sink& out) const {
     if (member_) {
-      if (!file.IsTree()) Fail(ErrorKind::kIo, "it is one file, and has no member '{}'", *member_);
-      const image::Inode inode = file.Tree().ResolveFile(*member_);
-      image::WriteFile(file.Tree(), inode, range_.Below(inode.size), out, [&](Range content) {
-        WriteRange(*file.Reader(), content, reading_.threads, out);
+      const MemberTreePtr tree = OpenMembers(
+          file, {fmt::format("it is one file, and has no member '{}'", *member_), ErrorKind::kIo});
+      const image::Inode inode = tree->tables().ResolveFile(*member_);
+      image::WriteFile(tree->tables(), inode, range_.Below(inode.size), out, [&](Range data) {
+        WriteRange(*tree->data().Reader(), data, reading_.threads, out);
       });
-    } else if (!file.IsStream()) {
-      Fail(ErrorKind::kUsage, "it holds many files: name one, as 'lz4sfs ls' shows it");
-    } else if (range_ == Range{0, UINT64_MAX}) {
-      WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, out), reading_);
+      return;
+    }
+    const ContentPtr content = OpenContent(
+        file, {"it holds many files: name one, as 'lz4sfs ls' shows it", ErrorKind::kUsage});
+    if (range_ == Range{0, UINT64_MAX}) {
+      WarnOfTrailingBytes(file, WriteContent(*content, reading_.threads, out));
     } else {
-      WriteRange(*file.Reader(), range_.Below(file.Reader()->size()), reading_.threads, out);
+      WriteRange(*content->Reader(), range_.Below(content->Reader()->size()), reading_.threads,
+                 out);
     }
   }
 
   int Run() override {
     Workspace workspace(reading_);
     OutputFile out("-", false);
-    Attempt("read", source_, [&] { Write(OpenedFile(workspace, source_), out); });
+    Attempt("read", source_, [&] { Write(OpenFile(workspace, source_), out); });
     return 0;
   }
 

@@ -1,10 +1,11 @@
 #include <filesystem>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "codec/base/text.h"
 #include "codec/net/url.h"
 #include "tools/cli/command.h"
 #include "tools/cli/progress.h"
+#include "tools/jobs/files_below.h"
 
 namespace lz4sfs::tools {
 namespace {
@@ -26,15 +27,18 @@ class Index final : public Command {
         reading_);
   }
 
-  void Build(Workspace& workspace, const OpenedFile& file, const std::string& source) const {
+  void Build(const StoredFile& file, const std::string& source) const {
+    const MemberTreePtr tree =
+        FindMembers(file, layer_ ? image::Whiteouts::kConvert : image::Whiteouts::kKeep);
     bool saved = true;
     {
       const Progress bar = Progress::OfReading(file, 1, quiet_);
-      if (file.IsTree()) file.Tree();
-      if (const SpanStream* spans = file.Spans()) saved = spans->CompleteShadow();
+      const Content& content = tree != nullptr ? tree->data() : *file.decoded();
+      content.Reader();
+      if (const SpanStream* spans = content.Spans()) saved = spans->CompleteShadow();
     }
-    const bool needs_none = file.IsImage() || (file.IsFineGrained() && !file.IsTree());
-    const std::string trouble = workspace.disk.trouble();
+    const bool needs_none = tree != nullptr ? file.is_image() : file.decoded()->fine_grained();
+    const std::string trouble = file.workspace().disk.trouble();
     if (!needs_none && (!saved || !trouble.empty()))
       Fail(ErrorKind::kIo, "{}", trouble.empty() ? "its shadow was not saved" : trouble);
     if (!quiet_)
@@ -45,25 +49,17 @@ class Index final : public Command {
   int Run() override {
     reading_.save_all = true;
     Workspace workspace(reading_);
-    const auto whiteouts = layer_ ? image::Whiteouts::kConvert : image::Whiteouts::kKeep;
     int within_folders = 0;
     const int status = AttemptEach("index", sources_, [&](const std::string& source) {
       if (std::error_code ignored; !std::filesystem::is_directory(source, ignored)) {
-        const OpenedFile file(workspace, source, whiteouts);
-        if (file.format() == Format::kPlain) FailUnknownFormat(file.source());
-        Build(workspace, file, source);
+        Build(OpenFile(workspace, source), source);
         return;
       }
-      std::vector<std::string> paths;
-      for (const auto& entry : std::filesystem::recursive_directory_iterator(source)) {
-        if (entry.is_regular_file() && !entry.is_symlink() &&
-            DecodeName(entry.path().filename().native()))
-          paths.push_back(entry.path());
-      }
-      std::ranges::sort(paths);
+      std::vector<std::string> paths = FilesBelow(source, Links::kLeftOut);
+      std::erase_if(paths, [](const std::string& path) { return !DecodeName(FileNameOf(path)); });
       within_folders |= AttemptEach("index", paths, [&](const std::string& path) {
-        const OpenedFile file(workspace, workspace.OpenSource(path), FileNameOf(path), whiteouts);
-        if (file.format() != Format::kPlain) Build(workspace, file, path);
+        const StoredFile file(workspace, workspace.OpenSource(path), FileNameOf(path));
+        if (file.format().known()) Build(file, path);
       });
     });
     return std::max(status, std::min(within_folders, 1));

@@ -1,8 +1,9 @@
 #include <simdjson.h>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "codec/base/limits.h"
 #include "codec/base/text.h"
+#include "codec/json/map.h"
 #include "codec/lz4s/v2/stream.h"
 #include "codec/net/url.h"
 #include "tools/cli/command.h"
@@ -11,17 +12,17 @@
 namespace lz4sfs::tools {
 namespace {
 
-void DescribeSeeking(const OpenedFile& file, Report& report) {
-  const SpanStream* spans = file.IsFineGrained() ? nullptr : file.Spans();
+void DescribeSeeking(const StoredFile& file, const MemberTreePtr& tree, Report& report) {
+  const SpanStream* spans = (tree != nullptr ? tree->data() : *file.decoded()).Spans();
   if (spans == nullptr) {
-    report.Text("seeking", file.format() == Format::kTar ? "directly, by a saved list of members"
-                                                         : "directly, by its own index");
+    report.Text("seeking", file.format().archive != nullptr ? "directly, by a saved list of members"
+                                                            : "directly, by its own index");
     return;
   }
   const size_t count = spans->table().spans.size();
   const std::string convert =
       fmt::format("'lz4sfs pack {}' converts it to LZ4s, which seeks fastest",
-                  file.IsTree() ? "--tar" : "--recompress");
+                  tree != nullptr ? "--tar" : "--recompress");
   if (spans->shadowed_size() != 0) {
     report.Text(
         "seeking",
@@ -81,27 +82,27 @@ class Info final : public Command {
                    reading_);
   }
 
-  Report Describe(const OpenedFile& file) const {
-    if (file.format() == Format::kPlain) FailUnknownFormat(file.source());
+  Report Describe(const StoredFile& file) const {
     const auto& container = file.container();
     // Which dictionary a file needs is what its owner may have come to ask.
     const bool locked = container && reading_.read.dictionaries.empty() &&
                         !lz4s::v2::ExternalDictionaries(*container).empty();
-    const bool tree = locked ? file.IsImage() : file.IsTree();
+    const MemberTreePtr tree = locked && !file.is_image() ? nullptr : FindMembers(file);
     Report report;
     report.Text("file", ShownLocation(source_));
-    report.Text("format", FormatName(file.format()));
-    const std::string_view kind = file.IsImage() ? "image" : "archive";
+    report.Text("format", file.format().name());
+    const std::string_view kind = file.is_image() ? "image" : "archive";
     report.Text("kind", tree ? kind : "file");
-    uint64_t size = container ? container->trailer().content_size : file.Reader()->size();
-    if (file.IsImage()) size = file.Tree().header().file_bytes;
+    uint64_t size = container ? container->trailer().content_size
+                              : (tree != nullptr ? tree->data() : *file.decoded()).Reader()->size();
+    if (file.is_image()) size = tree->tables().header().file_bytes;
     report.Size("size", size);
     report.Size("stored_size", file.source().size());
     report.Share("ratio", file.source().size(), size);
-    if (tree) report.Number("inodes", file.Tree().inode_count());
-    if (file.IsImage())
-      report.Bool("layer", (file.Tree().header().flags & image::TreeHeader::kLayer) != 0);
-    DescribeSeeking(file, report);
+    if (tree) report.Number("inodes", tree->tables().inode_count());
+    if (file.is_image())
+      report.Bool("layer", (tree->tables().header().flags & image::TreeHeader::kLayer) != 0);
+    DescribeSeeking(file, tree, report);
     if (container) DescribeContainer(*container, report);
     return report;
   }
@@ -109,7 +110,7 @@ class Info final : public Command {
   int Run() override {
     Workspace workspace(reading_);
     Attempt("describe", source_, [&] {
-      const Report report = Describe(OpenedFile(workspace, source_));
+      const Report report = Describe(OpenFile(workspace, source_));
       Print(json_ ? report.AsJson() + "\n" : report.AsText());
     });
     return 0;

@@ -1,4 +1,5 @@
-#include "cache/open/opened_file.h"
+#include "cache/open/json_file.h"
+#include "cache/open/open.h"
 #include "codec/base/text.h"
 #include "codec/json/query.h"
 #include "tools/cli/command.h"
@@ -51,11 +52,12 @@ class Json final : public Command {
     for (const std::string& pointer : query_.excludes) json::ParsePointer(pointer);
     Workspace workspace(reading_);
     Attempt("query", source_, [&] {
-      const OpenedFile file(workspace, source_);
-      const json::Document document = [&] {
+      const StoredFile file = OpenFile(workspace, source_, Plain::kAccepted);
+      const JsonFile opened = [&] {
         const Progress bar = Progress::OfReading(file, 1, false);
-        return file.JsonDocument(map_);
+        return JsonFile(file, map_);
       }();
+      const json::Document& document = opened.document();
       if (keys_) {
         json::ListChildren(document, query_, PrintChild);
         return;

@@ -1,7 +1,7 @@
 #include <array>
 #include <ctime>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "codec/base/text.h"
 #include "tools/cli/command.h"
 #include "tools/cli/report.h"
@@ -99,8 +99,7 @@ class Ls final : public Command {
                        const image::Inode& inode) { show(prefix + path, number, inode); });
   }
 
-  void ListStream(const OpenedFile& file) {
-    if (file.format() == Format::kPlain) FailUnknownFormat(file.source());
+  void ListStream(const StoredFile& file) {
     const std::string name = DecodedFileName(file.name());
     if (!path_.empty() && path_ != name)
       Fail(ErrorKind::kIo, "it is one file, and has no member '{}'", path_);
@@ -110,16 +109,16 @@ class Ls final : public Command {
           .uid = status.st_uid,
           .gid = status.st_gid,
           .mtime_seconds = status.st_mtime,
-          .size = json_ || long_ ? file.Reader()->size() : 0},
+          .size = json_ || long_ ? file.decoded()->Reader()->size() : 0},
          "");
   }
 
   int Run() override {
     Workspace workspace(reading_);
     Attempt("list", source_, [&] {
-      const OpenedFile file(workspace, source_);
-      if (file.IsTree()) {
-        ListTree(file.Tree());
+      const StoredFile file = OpenFile(workspace, source_);
+      if (const MemberTreePtr tree = FindMembers(file)) {
+        ListTree(tree->tables());
       } else {
         ListStream(file);
       }

@@ -2,17 +2,24 @@
 
 #include <filesystem>
 
-#include "cache/open/opened_file.h"
+#include "cache/open/open.h"
 #include "codec/io/output_file.h"
 #include "codec/lz4s/encoder/trainer.h"
 #include "codec/lz4s/token.h"
 #include "tools/cli/command.h"
+#include "tools/jobs/files_below.h"
 
 namespace lz4sfs::tools {
 namespace {
 
 constexpr size_t kSampleSize = 8 * kMiB;
 constexpr size_t kLeastFromEach = 16 * kKiB;
+
+// The data of its files, if it holds many.
+std::unique_ptr<Decoder> Decoded(const StoredFile& file) {
+  const ContentPtr content = FindContent(file);
+  return content != nullptr ? content->StartDecoder() : OpenMembers(file)->data().StartDecoder();
+}
 
 class Train final : public Command {
   About about() const override {
@@ -41,9 +48,7 @@ class Train final : public Command {
         paths.push_back(input);
         continue;
       }
-      for (const auto& entry : std::filesystem::recursive_directory_iterator(input)) {
-        if (entry.is_regular_file()) paths.push_back(entry.path());
-      }
+      std::ranges::move(FilesBelow(input, Links::kIncluded), std::back_inserter(paths));
     }
     std::ranges::sort(paths);
     return paths;
@@ -62,8 +67,7 @@ class Train final : public Command {
       Attempt("read", paths[i], [&] {
         const size_t start = sample.size();
         sample.resize(start + std::max(share - start, kLeastFromEach));
-        sample.resize(start + OpenedFile(workspace, paths[i])
-                                  .StartDecoder()
+        sample.resize(start + Decoded(OpenFile(workspace, paths[i], Plain::kAccepted))
                                   ->ReadFully(MutableBytes(sample).subspan(start)));
       });
     }

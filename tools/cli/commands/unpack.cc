@@ -85,7 +85,7 @@ class Unpack final : public Command {
         reading_);
   }
 
-  std::string Output(const OpenedFile& file, bool tree) const {
+  std::string Output(const StoredFile& file, bool tree) const {
     if (!output_.empty()) return output_;
     if (source_ == "-" && !tree) return "-";
     const std::optional<DecodedName> name = DecodeName(file.name());
@@ -95,24 +95,24 @@ class Unpack final : public Command {
            (tree ? name->folder : name->file);
   }
 
-  void RestoreFile(const OpenedFile& file) {
+  void RestoreFile(const StoredFile& file, const Content& content) {
     const std::string output = Output(file, false);
     if (struct stat there{};
         stat(output.c_str(), &there) == 0 && SameVersion(there, file.Status())) {
       Fail(ErrorKind::kUsage, "the output is the input itself");
     }
     OutputFile out(output, force_);
-    if (file.IsFineGrained()) total_ = file.Reader()->size();
+    if (content.fine_grained()) total_ = content.Reader()->size();
     SparseSink sparse(out, done_);
-    WarnOfTrailingBytes(file, WriteStream(file, reading_.threads, sparse), reading_);
+    WarnOfTrailingBytes(file, WriteContent(content, reading_.threads, sparse));
     sparse.Flush();
-    const auto* local = dynamic_cast<const FileSource*>(&file.source());
+    const FileSource* local = file.source().local_file();
     if (local != nullptr && source_ != "-" && S_ISREG(local->status().st_mode))
       out.Imitate(local->status());
     out.Commit();
   }
 
-  void RestoreTree(const OpenedFile& file) {
+  void RestoreTree(const StoredFile& file, const MemberTree& tree) {
     const std::string output = Output(file, true);
     if (output == "-") Fail(ErrorKind::kUsage, "a tree cannot go to standard output");
     image::ExtractOptions options{
@@ -128,23 +128,23 @@ class Unpack final : public Command {
             ReportError(Error(error.kind(), fmt::format("left out '{}': {}", path, error.what())));
       };
     }
-    total_ = file.Tree().header().file_bytes;
-    const StreamReader& content = *file.Reader();
+    total_ = tree.tables().header().file_bytes;
+    const StreamReader& content = *tree.data().Reader();
     const GentleSignals signals;
-    image::Extract(file.Tree(), content, output, options);
+    image::Extract(tree.tables(), content, output, options);
   }
 
   int Run() override {
     Workspace workspace(reading_);
     Attempt("unpack", source_, [&] {
-      const OpenedFile file(workspace, source_);
-      if (file.format() == Format::kPlain) FailUnknownFormat(file.source());
+      const StoredFile file = OpenFile(workspace, source_);
       const Progress bar(file.name(), quiet_, [this] { return Progress::State{done_, total_}; });
       const bool as_file = no_archives_ || output_ == "-" || (output_.empty() && source_ == "-");
-      if (file.IsStream() && (as_file || !file.IsTree())) {
-        RestoreFile(file);
+      const ContentPtr content = FindContent(file);
+      if (const MemberTreePtr tree = as_file && content ? nullptr : FindMembers(file)) {
+        RestoreTree(file, *tree);
       } else {
-        RestoreTree(file);
+        RestoreFile(file, *content);
       }
     });
     return status_;

@@ -53,7 +53,7 @@ class Verify final : public Command {
     return AttemptEach("verify", sources_, [&](const std::string& source) {
       Findings findings;
       try {
-        const OpenedFile file(workspace, source);
+        const StoredFile file = OpenFile(workspace, source);
         const Progress bar = Progress::OfReading(file, file.container() != nullptr ? 2 : 1, quiet_);
         CheckFile(file, reading_.threads, findings);
       } catch (const Error& error) {

@@ -1,0 +1,101 @@
+#include "cache/open/content.h"
+
+#include "codec/base/once.h"
+
+namespace lz4sfs {
+namespace {
+
+ReaderPtr MakeReader(Workspace& workspace, StreamPtr stream) {
+  return std::make_shared<StreamReader>(std::move(stream), workspace.windows, workspace.pool);
+}
+
+class FineGrained final : public Content {
+ public:
+  FineGrained(Workspace& workspace, std::function<StreamPtr()> open)
+      : workspace_(workspace), open_(std::move(open)) {}
+
+  const ReaderPtr& Reader() const override {
+    return reader_.Get([this] { return MakeReader(workspace_, open_()); });
+  }
+
+  std::unique_ptr<Decoder> StartDecoder() const override {
+    return std::make_unique<SourceDecoder>(Reader());
+  }
+
+  bool fine_grained() const override { return true; }
+  const SpanStream* Spans() const override { return nullptr; }
+
+ private:
+  Workspace& workspace_;
+  std::function<StreamPtr()> open_;
+  mutable Once<ReaderPtr> reader_;
+};
+
+// Keeps alive the framing that a decoder needs.
+class OwningDecoder final : public Decoder {
+ public:
+  explicit OwningDecoder(FramingPtr framing)
+      : framing_(std::move(framing)), inner_(framing_->Start()) {}
+
+  size_t Read(MutableBytes out) override { return inner_->Read(out); }
+  uint64_t trailing_size() const override { return inner_->trailing_size(); }
+
+ private:
+  FramingPtr framing_;
+  std::unique_ptr<Decoder> inner_;
+};
+
+class Framed final : public Content {
+ public:
+  Framed(Workspace& workspace, FramingPtr framing, std::shared_ptr<SavedEntries> entries,
+         std::function<void()> announce_scan)
+      : workspace_(workspace),
+        framing_(std::move(framing)),
+        entries_(std::move(entries)),
+        announce_scan_(std::move(announce_scan)) {}
+
+  const ReaderPtr& Reader() const override {
+    return reader_.Get([this] {
+      std::optional<SpanIndex> index = FindSpans(*framing_, *entries_);
+      if (!index) {
+        announce_scan_();
+        index = BuildSpans(*framing_, entries_, workspace_.options.save_all);
+      }
+      return MakeReader(workspace_,
+                        std::make_shared<SpanStream>(framing_, std::move(*index), entries_,
+                                                     workspace_.seek_tools()));
+    });
+  }
+
+  std::unique_ptr<Decoder> StartDecoder() const override {
+    return std::make_unique<OwningDecoder>(framing_);
+  }
+
+  bool fine_grained() const override { return false; }
+
+  const SpanStream* Spans() const override {
+    return static_cast<const SpanStream*>(&Reader()->stream());
+  }
+
+ private:
+  Workspace& workspace_;
+  FramingPtr framing_;
+  std::shared_ptr<SavedEntries> entries_;
+  std::function<void()> announce_scan_;
+  mutable Once<ReaderPtr> reader_;
+};
+
+}  // namespace
+
+ContentPtr FineGrainedContent(Workspace& workspace, std::function<StreamPtr()> open) {
+  return std::make_shared<FineGrained>(workspace, std::move(open));
+}
+
+ContentPtr FramedContent(Workspace& workspace, FramingPtr framing,
+                         std::shared_ptr<SavedEntries> entries,
+                         std::function<void()> announce_scan) {
+  return std::make_shared<Framed>(workspace, std::move(framing), std::move(entries),
+                                  std::move(announce_scan));
+}
+
+}  // namespace lz4sfs

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "cache/disk/saved_entries.h"
+#include "cache/memory/stream_reader.h"
+#include "cache/open/workspace.h"
+#include "cache/seek/span_stream.h"
+#include "codec/archive/archive.h"
+
+namespace lz4sfs {
+
+// Decoded bytes, to be read at any offset or from front to back. Making one reads nothing. For any
+// number of threads.
+class Content : public archives::Input {
+ public:
+  // Getting it may take a scan of the whole file.
+  virtual const ReaderPtr& Reader() const = 0;
+  SourcePtr Seekable() const final { return Reader(); }
+
+  // True if Reader takes no scan, and serves any range at full speed and with every check.
+  virtual bool fine_grained() const = 0;
+  // How Reader seeks, unless it is fine-grained.
+  virtual const SpanStream* Spans() const = 0;
+};
+
+using ContentPtr = std::shared_ptr<const Content>;
+
+// For LZ4s and for plain bytes. `open` is called when the content is first read.
+ContentPtr FineGrainedContent(Workspace& workspace, std::function<StreamPtr()> open);
+
+// For what decodes only forwards. `announce_scan` is called before a pass over the whole source.
+ContentPtr FramedContent(Workspace& workspace, FramingPtr framing,
+                         std::shared_ptr<SavedEntries> entries,
+                         std::function<void()> announce_scan);
+
+}  // namespace lz4sfs

@@ -1,0 +1,58 @@
+#include "cache/open/open.h"
+
+#include "codec/net/url.h"
+
+namespace lz4sfs {
+namespace {
+
+template <typename Pointer>
+Pointer OrRefuse(Pointer found, const Refusal& refusal) {
+  if (found == nullptr) throw Error(refusal.kind, refusal.message);
+  return found;
+}
+
+const ArchiveFormat* ArchiveInside(const StoredFile& file, image::Whiteouts whiteouts) {
+  ByteVector head(ArchiveFormat::kHeadSize);
+  head.resize(file.decoded()->StartDecoder()->ReadFully(head));
+  // An empty tar is only zeros, so it takes a name, or --layer, to tell.
+  const std::optional<DecodedName> name = DecodeName(file.name());
+  return SniffInside(head, (name && name->says_tar()) || whiteouts == image::Whiteouts::kConvert);
+}
+
+}  // namespace
+
+StoredFile OpenFile(Workspace& workspace, const std::string& location, Plain plain) {
+  return OpenFile(workspace, workspace.OpenSource(location), FileNameOf(location), plain);
+}
+
+StoredFile OpenFile(Workspace& workspace, SourcePtr source, std::string name, Plain plain) {
+  StoredFile file(workspace, std::move(source), std::move(name));
+  if (file.format().known() || (plain == Plain::kAccepted && !DecodeName(file.name()))) return file;
+  if (file.source().size() == 0) FailDamaged("truncated: the file is empty");
+  FailDamaged("unknown format: it is not compressed, or its first bytes are damaged or missing");
+}
+
+ContentPtr FindContent(const StoredFile& file) {
+  const ArchiveFormat* archive = file.format().archive;
+  return file.is_image() || (archive != nullptr && !archive->bare) ? nullptr : file.decoded();
+}
+
+MemberTreePtr FindMembers(const StoredFile& file, image::Whiteouts whiteouts) {
+  const ArchiveFormat* format = file.format().archive;
+  if (format == nullptr && !file.is_image()) {
+    if (file.format().known()) format = ArchiveInside(file, whiteouts);
+    if (format == nullptr) return nullptr;
+  }
+  return std::make_shared<MemberTree>(file, format, whiteouts);
+}
+
+ContentPtr OpenContent(const StoredFile& file, const Refusal& refusal) {
+  return OrRefuse(FindContent(file), refusal);
+}
+
+MemberTreePtr OpenMembers(const StoredFile& file, const Refusal& refusal,
+                          image::Whiteouts whiteouts) {
+  return OrRefuse(FindMembers(file, whiteouts), refusal);
+}
+
+}  // namespace lz4sfs

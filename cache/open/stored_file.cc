@@ -1,0 +1,83 @@
+#include "cache/open/stored_file.h"
+
+#include <unistd.h>
+
+#include "codec/base/text.h"
+#include "codec/image/tables.h"
+#include "codec/lz4s/v1/stream.h"
+#include "codec/lz4s/v2/segment.h"
+#include "codec/lz4s/v2/stream.h"
+
+namespace lz4sfs {
+namespace {
+
+constexpr std::array kKnownSections = {lz4s::v2::kSegmentsSection, lz4s::v2::kDictionariesSection,
+                                       image::kTreeSection,        image::kInodesSection,
+                                       image::kEntriesSection,     image::kNamesSection,
+                                       image::kExtentsSection,     image::kValuesSection};
+// Past this size, listing a seekable archive again takes less time than hashing it.
+constexpr uint64_t kLargestHashedArchive = 4 * kGiB;
+
+std::function<void()> ScanAnnouncer(const Workspace& workspace, const Source& source,
+                                    const std::string& name) {
+  if (!source.remote()) return [] {};
+  return [&workspace, told = std::make_shared<std::atomic<bool>>(),
+          message = fmt::format("'{}' needs a full scan first, which fetches all its {}", name,
+                                HumanSize(source.size()))] {
+    if (!told->exchange(true)) workspace.options.warn(message);
+  };
+}
+
+}  // namespace
+
+StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name)
+    : workspace_(&workspace),
+      source_(std::move(source)),
+      name_(std::move(name)),
+      format_(Sniff(*source_, name_)),
+      announce_scan_(ScanAnnouncer(workspace, *source_, name_)) {
+  const ReadOptions& options = workspace.options.read;
+  if (format_.stream == Format::kLz4s2) {
+    container_ = std::make_shared<lz4s::v2::Container>(source_, workspace.windows, options.digest);
+    container_->CheckRequired(kKnownSections);
+  } else if (options.digest) {
+    Fail(ErrorKind::kUnsupported, "only LZ4s version 2 files have a digest to check");
+  }
+
+  FramingPtr framing = OpenFraming(format_.stream, source_, options);
+  const bool seekable = framing == nullptr && format_.known() &&
+                        (format_.archive == nullptr || !format_.archive->solid);
+  entries_ = std::make_shared<SavedEntries>(workspace.disk, workspace.windows, source_, options,
+                                            seekable && source_->size() > kLargestHashedArchive);
+  if (framing != nullptr) {
+    decoded_ = FramedContent(workspace, std::move(framing), entries_, announce_scan_);
+    return;
+  }
+  decoded_ = FineGrainedContent(
+      workspace,
+      [&options, stored = source_, container = container_, format = format_.stream]() -> StreamPtr {
+        if (format == Format::kLz4s2) return lz4s::v2::OpenStream(container, options);
+        if (format == Format::kLz4s1) return lz4s::v1::OpenStream(stored, options);
+        return std::make_shared<PlainStream>(stored);
+      });
+}
+
+struct stat StoredFile::Status() const {
+  struct stat status{};
+  if (const FileSource* local = source_->local_file()) {
+    status = local->status();
+  } else {
+    status.st_mode = 0444;
+    status.st_uid = geteuid();
+    status.st_gid = getegid();
+    status.st_atim = status.st_mtim = status.st_ctim = {time(nullptr), 0};
+  }
+  status.st_mode = S_IFREG | (status.st_mode & 0777);
+  return status;
+}
+
+bool StoredFile::is_image() const {
+  return container_ != nullptr && container_->Has(image::kTreeSection);
+}
+
+}  // namespace lz4sfs
