@@ -11,10 +11,6 @@ namespace {
 
 // A change of the source shows after this many seconds.
 constexpr double kLifetime = 0.5;
-constexpr int kEntryBits = 36;
-
-NodeId EntryPart(NodeId id) { return id & ((NodeId{1} << kEntryBits) - 1); }
-NodeId MemberPart(NodeId id) { return (id >> kEntryBits) + kRootNode; }
 
 // Who may read an archive may enter it.
 mode_t Enterable(mode_t mode) { return (mode & 0666) | ((mode & 0444) >> 2); }
@@ -40,7 +36,7 @@ struct FolderTree::OpenNode final : Handle {
 
 template <typename Work>
 auto FolderTree::WithNode(NodeId id, Work work) {
-  const FolderNodes::NodePtr node = nodes_.Get(EntryPart(id));
+  const FolderNodes::NodePtr node = nodes_.Get(id);
   try {
     return work(*node);
   } catch (const Error& error) {
@@ -58,29 +54,42 @@ auto FolderTree::WithContent(NodeId id, Handle* handle, Work work) {
   try {
     return work(*content);
   } catch (const Error& error) {
-    return WithNode(id, [&](FolderNode& /*node*/) -> decltype(work(*content)) {
-      content->source->CheckUnchanged();  // A change looks like damage, and is the better answer.
-      throw Error(error);
-    });
+    Blame(id, error);
+    throw;
   }
+}
+
+void FolderTree::Blame(NodeId id, const Error& error) {
+  WithNode(id, [&](FolderNode& node) {
+    // A change looks like damage, and is the better answer.
+    nodes_.ContentOf(node)->source->CheckUnchanged();
+    throw Error(error);
+  });
+}
+
+HostTree::Guest FolderTree::GuestAt(NodeId id) {
+  return WithNode(id, [&](FolderNode& node) -> Guest {
+    if (node.entry->shape != Shape::kUnpacked) return {};
+    const std::shared_ptr<OpenEntry> content = nodes_.ContentOf(node);
+    return {{content, &source_.TreeOf(*content)}, InodeOf(*node.entry)};
+  });
 }
 
 Tree::Traits FolderTree::traits() const {
   struct statvfs disk{};
   fstatvfs(source_.fd(), &disk);
-  return {.immutable = false,
-          .bytes = (disk.f_blocks - disk.f_bfree) * disk.f_frsize,
+  return {.bytes = (disk.f_blocks - disk.f_bfree) * disk.f_frsize,
           .files = disk.f_files - disk.f_ffree};
 }
 
-ino_t FolderTree::InodeOf(const SourceEntry& entry, NodeId member) const {
+ino_t FolderTree::InodeOf(const SourceEntry& entry) const {
   const struct stat& status = entry.status;
   if (entry.shape == Shape::kAsItIs && status.st_dev == device_) return status.st_ino;
   // Programs take equal numbers for hard links, so each view of a file needs its own.
   const std::array<uint64_t, 4> parts = {
       status.st_dev, status.st_ino, static_cast<uint64_t>(entry.shape),
       entry.shape == Shape::kUnpacked ? Checksum(AsBytes(entry.path)) : 0};
-  return ((Checksum(BytesOf(parts)) >> 3) | (uint64_t{1} << 62)) + member;
+  return MadeUpInode(BytesOf(parts));
 }
 
 Attributes FolderTree::AttributesOf(const SourceEntry& entry, const struct stat& now) const {
@@ -108,23 +117,8 @@ Found FolderTree::Hold(const FolderNode& parent, const EntryPtr& entry) {
   return {node->id, AttributesOf(*node->entry, entry->status), kLifetime};
 }
 
-Found FolderTree::HoldMember(FolderNode& archive, Found member) {
-  if (member.node == 0) return member;
-  if ((member.node - kRootNode) >> (64 - kEntryBits) != 0) {
-    Fail(ErrorKind::kLimit, "it has too many members to show inside a folder: mount it by itself");
-  }
-  nodes_.Hold(archive);
-  member.attributes.status.st_ino = InodeOf(*archive.entry, member.node);
-  member.node = (member.node - kRootNode) << kEntryBits | archive.id;
-  return member;
-}
-
 Found FolderTree::Lookup(NodeId folder, std::string_view name) {
   return WithNode(folder, [&](FolderNode& node) {
-    if (node.entry->shape == Shape::kUnpacked) {
-      return HoldMember(node,
-                        source_.TreeOf(*nodes_.ContentOf(node)).Lookup(MemberPart(folder), name));
-    }
     if (node.names == nullptr) return Hold(node, nullptr);
     return Hold(node,
                 node.names->Resolve(source_.Open(*node.entry, O_PATH).get(), std::string(name)));
@@ -138,13 +132,6 @@ void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, const Vi
     return false;
   };
   WithNode(folder, [&](FolderNode& node) {
-    if (node.entry->shape == Shape::kUnpacked) {
-      source_.TreeOf(*nodes_.ContentOf(node))
-          .List(MemberPart(folder), nullptr, position,
-                [&](const std::string& name, const Found& member, uint64_t next) {
-                  return offer(name, HoldMember(node, member), next);
-                });
-    }
     if (node.names == nullptr) return;
     const Fd fd = source_.Open(*node.entry, O_PATH);
     OpenNode unopened;
@@ -158,7 +145,7 @@ void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, const Vi
   });
 }
 
-void FolderTree::Forget(NodeId node, uint64_t count) { nodes_.Forget(EntryPart(node), count); }
+void FolderTree::Forget(NodeId node, uint64_t count) { nodes_.Forget(node, count); }
 
 uint64_t FolderTree::DecodedSize(FolderNode& node) {
   return node.entry->decoded_size = nodes_.ContentOf(node)->file->decoded()->Reader()->size();
@@ -167,11 +154,6 @@ uint64_t FolderTree::DecodedSize(FolderNode& node) {
 Attributes FolderTree::GetAttributes(NodeId id) {
   return WithNode(id, [&](FolderNode& node) {
     const SourceEntry& entry = *node.entry;
-    if (MemberPart(id) != kRootNode) {
-      Attributes attributes = source_.TreeOf(*nodes_.ContentOf(node)).GetAttributes(MemberPart(id));
-      attributes.status.st_ino = InodeOf(entry, MemberPart(id));
-      return attributes;
-    }
     if (node.names != nullptr)
       return AttributesOf(entry, StatOf(source_.Open(entry, O_PATH).get()));
     if (nodes_.IsOpen(node)) {
@@ -194,17 +176,12 @@ Attributes FolderTree::GetAttributes(NodeId id) {
 
 std::pair<ino_t, ino_t> FolderTree::DotInodes(NodeId folder) {
   return WithNode(folder, [&](FolderNode& node) -> std::pair<ino_t, ino_t> {
-    if (MemberPart(folder) == kRootNode) return {InodeOf(*node.entry), node.parent_inode};
-    const auto [self, parent] =
-        source_.TreeOf(*nodes_.ContentOf(node)).DotInodes(MemberPart(folder));
-    return {InodeOf(*node.entry, self), InodeOf(*node.entry, parent)};
+    return {InodeOf(*node.entry), node.parent_inode};
   });
 }
 
 std::string FolderTree::ReadLink(NodeId link) {
   return WithNode(link, [&](FolderNode& node) {
-    if (MemberPart(link) != kRootNode)
-      return source_.TreeOf(*nodes_.ContentOf(node)).ReadLink(MemberPart(link));
     return ReadLinkAt(source_.Open(*node.entry, O_PATH).get(), "");
   });
 }
@@ -212,8 +189,6 @@ std::string FolderTree::ReadLink(NodeId link) {
 Xattrs FolderTree::GetXattrs(NodeId id) {
   return WithNode(id, [&](FolderNode& node) -> Xattrs {
     const SourceEntry& entry = *node.entry;
-    if (MemberPart(id) != kRootNode)
-      return source_.TreeOf(*nodes_.ContentOf(node)).GetXattrs(MemberPart(id));
     if (entry.shape == Shape::kOwnMount) return {};
     const Xattrs xattrs = nodes_.IsOpen(node)
                               ? ReadXattrs(nodes_.ContentOf(node)->source->fd(), false)
@@ -228,10 +203,9 @@ std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
     open->cacheable = !S_ISDIR(node.entry->status.st_mode);
     if (!open->cacheable) return open;
     // ESTALE here makes the kernel look the name up again, and so find the new version.
-    if (MemberPart(id) == kRootNode) source_.Open(*node.entry, O_PATH);
+    source_.Open(*node.entry, O_PATH);
     open->content = nodes_.ContentOf(node);
     if (node.entry->shape == Shape::kDecoded) DecodedSize(node);
-    if (node.entry->shape == Shape::kUnpacked) source_.TreeOf(*open->content);
     return open;
   });
 }
@@ -241,8 +215,6 @@ void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
     if (!content.file) {
       range = range.Below(content.source->size());
       content.source->ReadAt(range.offset, out.Add(range.size));
-    } else if (MemberPart(file) != kRootNode) {
-      source_.TreeOf(content).Read(MemberPart(file), nullptr, range, out);
     } else {
       const StreamReader& reader = *content.file->decoded()->Reader();
       reader.Gather(range.Below(reader.size()), out);
@@ -252,8 +224,6 @@ void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
 
 std::optional<uint64_t> FolderTree::Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) {
   return WithContent(file, handle, [&](OpenEntry& content) -> std::optional<uint64_t> {
-    if (MemberPart(file) != kRootNode)
-      return source_.TreeOf(content).Seek(MemberPart(file), nullptr, offset, hole);
     if (content.file)
       return SeekWithoutHoles(content.file->decoded()->Reader()->size(), offset, hole);
     const off_t found =
@@ -261,13 +231,6 @@ std::optional<uint64_t> FolderTree::Seek(NodeId file, Handle* handle, uint64_t o
     if (found < 0 && errno != ENXIO) FailErrno();
     content.source->CheckUnchanged();
     return found < 0 ? std::nullopt : std::optional<uint64_t>(found);
-  });
-}
-
-std::string FolderTree::MemberPath(NodeId node) {
-  if (MemberPart(node) == kRootNode) return {};
-  return WithContent(node, nullptr, [&](OpenEntry& content) {
-    return source_.TreeOf(content).MemberPath(MemberPart(node));
   });
 }
 

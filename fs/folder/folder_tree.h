@@ -1,17 +1,18 @@
 #pragma once
 
 #include "fs/folder/folder_nodes.h"
-#include "fs/tree/tree.h"
+#include "fs/tree/graft.h"
 
 namespace lz4sfs {
 
-// A folder, with its compressed files decoded and its images and archives as folders. A node's low
-// bits name an entry of the source, and its high bits a member, if that entry is an archive.
-class FolderTree final : public Tree {
+// A folder, with its compressed files decoded. Its images and archives are folders that lead to
+// their own trees, for a GraftTree to show.
+class FolderTree final : public HostTree {
  public:
   FolderTree(Fd folder, Workspace& workspace, const TreeOptions& options)
       : source_(std::move(folder), workspace, options), nodes_(source_) {}
 
+  bool immutable() const override { return false; }
   Traits traits() const override;
   void Mounted(dev_t device) override { source_.SetOwnDevice(device); }
   Found Lookup(NodeId folder, std::string_view name) override;
@@ -24,7 +25,11 @@ class FolderTree final : public Tree {
   std::unique_ptr<Handle> Open(NodeId id) override;
   void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
   std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
-  std::string MemberPath(NodeId node) override;
+
+  int node_bits() const override { return 36; }
+  Guest GuestAt(NodeId id) override;
+  void Retain(NodeId id) override { nodes_.Hold(*nodes_.Get(id)); }
+  void Blame(NodeId id, const Error& error) override;
 
  private:
   struct OpenNode;
@@ -35,10 +40,9 @@ class FolderTree final : public Tree {
   template <typename Work>
   auto WithContent(NodeId id, Handle* handle, Work work);
 
-  ino_t InodeOf(const SourceEntry& entry, NodeId member = kRootNode) const;
+  ino_t InodeOf(const SourceEntry& entry) const;
   Attributes AttributesOf(const SourceEntry& entry, const struct stat& now) const;
   Found Hold(const FolderNode& parent, const EntryPtr& entry);
-  Found HoldMember(FolderNode& archive, Found member);
   uint64_t DecodedSize(FolderNode& node);
 
   SourceFolder source_;

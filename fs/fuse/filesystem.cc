@@ -44,7 +44,7 @@ bool AskedToEnd(pid_t thread) {
 int Report(Filesystem& fs, NodeId node, const Error& error) {
   if (error.kind() == ErrorKind::kCancelled) return EINTR;
   // In a mounted folder, a file that is gone or closed to us is no fault.
-  if (!fs.traits.immutable &&
+  if (!fs.tree.immutable() &&
       (error.kind() == ErrorKind::kStale || error.system_error() == EACCES)) {
     Log(Severity::kDebug, error.what());
     return error.kind() == ErrorKind::kStale ? ESTALE : EACCES;
@@ -59,7 +59,7 @@ int Report(Filesystem& fs, NodeId node, const Error& error) {
     }
     Log(Severity::kError,
         fmt::format("cannot read {}{}{}", member.empty() ? "" : fmt::format("'{}' in ", member),
-                    fs.traits.immutable ? fmt::format("'{}': ", fs.source) : "", error.what()));
+                    fs.tree.immutable() ? fmt::format("'{}': ", fs.source) : "", error.what()));
   }
   return error.kind() == ErrorKind::kStale ? ESTALE : EIO;
 }
@@ -110,9 +110,9 @@ void Init(void* data, fuse_conn_info* connection) {
   connection->max_background = 64;
   connection->congestion_threshold = 48;
   fs.kernel_skips_open =
-      fs.traits.immutable && (connection->capable & FUSE_CAP_NO_OPEN_SUPPORT) != 0;
+      fs.tree.immutable() && (connection->capable & FUSE_CAP_NO_OPEN_SUPPORT) != 0;
   fs.kernel_skips_opendir =
-      fs.traits.immutable && (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0;
+      fs.tree.immutable() && (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0;
 }
 
 void Lookup(fuse_req_t request, fuse_ino_t folder, const char* name) {

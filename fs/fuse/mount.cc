@@ -111,8 +111,8 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
   if (std::error_code ignored; !IsUrl(source) && std::filesystem::is_directory(source, ignored)) {
     if (workspace.options.read.digest)
       Fail(ErrorKind::kUsage, "--digest is for one file, not a folder");
-    return std::make_unique<FolderTree>(OpenPath(source, O_RDONLY | O_DIRECTORY), workspace,
-                                        options);
+    return std::make_unique<GraftTree>(
+        std::make_unique<FolderTree>(OpenPath(source, O_RDONLY | O_DIRECTORY), workspace, options));
   }
   const StoredFile file = OpenFile(workspace, source);
   const bool layer = options.whiteouts == image::Whiteouts::kConvert;

@@ -35,8 +35,6 @@ struct Found {
 class Tree {
  public:
   struct Traits {
-    // Nothing ever changes, and Open is never needed.
-    bool immutable = true;
     bool has_xattrs = true;
     bool has_acls = true;
     bool has_holes = true;
@@ -56,6 +54,9 @@ class Tree {
 
   virtual ~Tree() = default;
 
+  // Nothing ever changes, node numbers follow from the data alone, and neither Open nor Forget is
+  // needed.
+  virtual bool immutable() const { return true; }
   virtual Traits traits() const = 0;
   // Tells the tree the device number of its mount, before the first request.
   virtual void Mounted(dev_t /*device*/) {}
@@ -87,6 +88,9 @@ inline std::optional<uint64_t> SeekWithoutHoles(uint64_t size, uint64_t offset, 
   if (offset >= size) return std::nullopt;
   return hole ? size : offset;
 }
+
+// An inode number for what has none of its own, far above those that filesystems give out.
+inline ino_t MadeUpInode(Bytes identity) { return (Checksum(identity) >> 3) | (uint64_t{1} << 62); }
 
 // `data_size` leaves out the holes.
 inline void SetSize(struct stat& status, uint64_t size, uint64_t data_size) {

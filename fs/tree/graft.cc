@@ -1,0 +1,169 @@
+#include "fs/tree/graft.h"
+
+namespace lz4sfs {
+namespace {
+
+// Programs take equal numbers for hard links, so each place of a guest gives others.
+ino_t InodeIn(const HostTree::Guest& guest, ino_t inode) {
+  return inode == guest.root_inode ? guest.inode
+                                   : MadeUpInode(BytesOf(std::array{guest.inode, inode}));
+}
+
+}  // namespace
+
+// Keeps a guest open for as long as one of its nodes is.
+struct GraftTree::GuestHandle final : Handle {
+  Guest guest;
+  std::unique_ptr<Handle> inner;
+};
+
+template <typename Work>
+auto GraftTree::InGuest(NodeId node, Work work) {
+  try {
+    return work();
+  } catch (const Error& error) {
+    host_->Blame(HostPart(node), error);
+    throw;
+  }
+}
+
+template <typename Work>
+auto GraftTree::Route(NodeId node, Handle* handle, Work work) {
+  if (GuestPart(node) == kRootNode) return work(*host_, node, handle);
+  // The read of an open file asks the host nothing, and so takes no lock that others share.
+  const auto* open = static_cast<GuestHandle*>(handle);
+  const Guest found = open == nullptr ? host_->GuestAt(HostPart(node)) : Guest();
+  Tree* guest = (open != nullptr ? open->guest : found).tree.get();
+  if (guest == nullptr) Fail(ErrorKind::kStale, "it was replaced or removed");
+  return InGuest(node, [&] {
+    return work(*guest, GuestPart(node), open != nullptr ? open->inner.get() : nullptr);
+  });
+}
+
+Found GraftTree::Adopt(NodeId folder, const Guest& guest, Found found) {
+  if (found.node == 0) return found;
+  if ((found.node - kRootNode) >> (64 - host_bits_) != 0) {
+    guest.tree->Forget(found.node, 1);
+    Fail(ErrorKind::kLimit, "it has too many members to show inside a folder: mount it by itself");
+  }
+  const NodeId point = HostPart(folder);
+  host_->Retain(point);
+  if (!guest.tree->immutable()) {
+    const std::scoped_lock lock(mutex_);
+    Pin& pin = pins_[point];
+    pin = {guest.tree, pin.lookups + 1};
+  }
+  found.node = (found.node - kRootNode) << host_bits_ | point;
+  found.attributes.status.st_ino = InodeIn(guest, found.attributes.status.st_ino);
+  return found;
+}
+
+Found GraftTree::Lookup(NodeId folder, std::string_view name) {
+  const Guest guest = host_->GuestAt(HostPart(folder));
+  if (guest.tree == nullptr) return host_->Lookup(folder, name);
+  return InGuest(folder,
+                 [&] { return Adopt(folder, guest, guest.tree->Lookup(GuestPart(folder), name)); });
+}
+
+void GraftTree::List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) {
+  const auto* open = dynamic_cast<GuestHandle*>(handle);
+  const Guest guest = open != nullptr ? open->guest : host_->GuestAt(HostPart(folder));
+  if (guest.tree == nullptr) {
+    host_->List(folder, handle, position, visit);
+    return;
+  }
+  InGuest(folder, [&] {
+    guest.tree->List(GuestPart(folder), open != nullptr ? open->inner.get() : nullptr, position,
+                     [&](const std::string& name, const Found& found, uint64_t next) {
+                       if (visit(name, Adopt(folder, guest, found), next)) return true;
+                       Release(HostPart(folder), 1);  // The guest takes back its own part.
+                       return false;
+                     });
+  });
+}
+
+std::shared_ptr<Tree> GraftTree::Release(NodeId point, uint64_t count) {
+  std::shared_ptr<Tree> pinned;
+  {
+    const std::scoped_lock lock(mutex_);
+    if (const auto pin = pins_.find(point); pin != pins_.end()) {
+      pinned = pin->second.tree;
+      pin->second.lookups -= std::min(count, pin->second.lookups);
+      if (pin->second.lookups == 0) pins_.erase(pin);
+    }
+  }
+  host_->Forget(point, count);
+  return pinned;
+}
+
+void GraftTree::Forget(NodeId node, uint64_t count) {
+  if (GuestPart(node) == kRootNode) {
+    host_->Forget(node, count);
+  } else if (const std::shared_ptr<Tree> pinned = Release(HostPart(node), count)) {
+    pinned->Forget(GuestPart(node), count);
+  }
+}
+
+Attributes GraftTree::GetAttributes(NodeId node) {
+  if (GuestPart(node) == kRootNode) return host_->GetAttributes(node);
+  GuestHandle open;
+  open.guest = host_->GuestAt(HostPart(node));
+  Attributes attributes = Route(node, &open, [](Tree& tree, NodeId own, Handle* /*handle*/) {
+    return tree.GetAttributes(own);
+  });
+  attributes.status.st_ino = InodeIn(open.guest, attributes.status.st_ino);
+  return attributes;
+}
+
+std::pair<ino_t, ino_t> GraftTree::DotInodes(NodeId folder) {
+  if (GuestPart(folder) == kRootNode) return host_->DotInodes(folder);
+  GuestHandle open;
+  open.guest = host_->GuestAt(HostPart(folder));
+  const auto [self, parent] = Route(folder, &open, [](Tree& tree, NodeId own, Handle* /*handle*/) {
+    return tree.DotInodes(own);
+  });
+  return {InodeIn(open.guest, self), InodeIn(open.guest, parent)};
+}
+
+std::string GraftTree::ReadLink(NodeId link) {
+  return Route(link, nullptr,
+               [](Tree& tree, NodeId own, Handle* /*handle*/) { return tree.ReadLink(own); });
+}
+
+Xattrs GraftTree::GetXattrs(NodeId node) {
+  return Route(node, nullptr,
+               [](Tree& tree, NodeId own, Handle* /*handle*/) { return tree.GetXattrs(own); });
+}
+
+std::unique_ptr<Tree::Handle> GraftTree::Open(NodeId node) {
+  // The host may find that its node is out of date.
+  std::unique_ptr<Handle> own = GuestPart(node) == kRootNode ? host_->Open(node) : nullptr;
+  auto open = std::make_unique<GuestHandle>();
+  open->guest = host_->GuestAt(HostPart(node));
+  if (own != nullptr && open->guest.tree == nullptr) return own;
+  if (open->guest.tree == nullptr) Fail(ErrorKind::kStale, "it was replaced or removed");
+  open->inner = InGuest(node, [&] { return open->guest.tree->Open(GuestPart(node)); });
+  open->cacheable = open->inner->cacheable;
+  return open;
+}
+
+void GraftTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
+  Route(file, handle,
+        [&](Tree& tree, NodeId own, Handle* open) { tree.Read(own, open, range, out); });
+}
+
+std::optional<uint64_t> GraftTree::Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) {
+  return Route(file, handle, [&](Tree& tree, NodeId own, Handle* open) {
+    return tree.Seek(own, open, offset, hole);
+  });
+}
+
+std::string GraftTree::MemberPath(NodeId node) {
+  const std::string outer = host_->MemberPath(HostPart(node));
+  if (GuestPart(node) == kRootNode) return outer;
+  return (outer.empty() ? "" : outer + "/") +
+         Route(node, nullptr,
+               [](Tree& tree, NodeId own, Handle* /*handle*/) { return tree.MemberPath(own); });
+}
+
+}  // namespace lz4sfs

@@ -1,0 +1,89 @@
+#pragma once
+
+// Shows other trees in place of some folders of a host.
+//
+// A node's low bits are a node of the host. Its high bits are a node of the guest that stands
+// there, or 0 for the host's node itself, which is also that guest's root. So the numbers follow
+// from those of the two trees alone, and a guest may be a graft in its turn.
+
+#include <memory>
+#include <mutex>
+#include <unordered_map>
+
+#include "fs/tree/tree.h"
+
+namespace lz4sfs {
+
+// A tree in which some folders lead to other trees. Such a folder keeps its own attributes. The
+// host's traits, and whether it is immutable, must hold for its guests too.
+class HostTree : public Tree {
+ public:
+  struct Guest {
+    std::shared_ptr<Tree> tree;    // Null if the node leads to none.
+    ino_t inode = 0;               // The st_ino of the host's folder.
+    ino_t root_inode = kRootNode;  // The st_ino that the guest gives its own root.
+  };
+
+  // All node numbers are below 2 to this power. The guests get the remaining bits.
+  virtual int node_bits() const = 0;
+  // A node leads to the same tree for as long as it lives. An immutable one may be closed while
+  // nobody holds it, and opened again.
+  virtual Guest GuestAt(NodeId node) = 0;
+  // Counts as one more lookup of a node that is held.
+  virtual void Retain(NodeId /*node*/) {}
+  // Throws an error of the guest at `node`, with what the host can add to it.
+  virtual void Blame(NodeId /*node*/, const Error& error) { throw Error(error); }
+};
+
+class GraftTree final : public Tree {
+ public:
+  explicit GraftTree(std::unique_ptr<HostTree> host)
+      : host_(std::move(host)), host_bits_(host_->node_bits()) {}
+
+  bool immutable() const override { return host_->immutable(); }
+  Traits traits() const override { return host_->traits(); }
+  void Mounted(dev_t device) override { host_->Mounted(device); }
+  Found Lookup(NodeId folder, std::string_view name) override;
+  void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) override;
+  void Forget(NodeId node, uint64_t count) override;
+  Attributes GetAttributes(NodeId node) override;
+  std::pair<ino_t, ino_t> DotInodes(NodeId folder) override;
+  std::string ReadLink(NodeId link) override;
+  Xattrs GetXattrs(NodeId node) override;
+  std::unique_ptr<Handle> Open(NodeId node) override;
+  void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
+  std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
+  std::string MemberPath(NodeId node) override;
+
+ private:
+  using Guest = HostTree::Guest;
+  struct GuestHandle;
+
+  // A guest that counts its nodes must stay open while the kernel holds any of them.
+  struct Pin {
+    std::shared_ptr<Tree> tree;
+    uint64_t lookups = 0;
+  };
+
+  NodeId HostPart(NodeId node) const { return node & ((NodeId{1} << host_bits_) - 1); }
+  NodeId GuestPart(NodeId node) const { return (node >> host_bits_) + kRootNode; }
+
+  // Calls `work` with a tree, its own number for `node`, and its own handle: the guest's if `node`
+  // lies below a guest's root, else the host's.
+  template <typename Work>
+  auto Route(NodeId node, Handle* handle, Work work);
+  // Runs `work`, which uses the guest above `node`, and lets the host explain its errors.
+  template <typename Work>
+  auto InGuest(NodeId node, Work work);
+  // Turns what the guest above `folder` has found into ours, and holds the host's node for it.
+  Found Adopt(NodeId folder, const Guest& guest, Found found);
+  // Undoes `count` of those holds. Returns the guest if it was pinned.
+  std::shared_ptr<Tree> Release(NodeId point, uint64_t count);
+
+  std::unique_ptr<HostTree> host_;
+  int host_bits_;
+  std::mutex mutex_;
+  std::unordered_map<NodeId, Pin> pins_;  // By the host's node.
+};
+
+}  // namespace lz4sfs
