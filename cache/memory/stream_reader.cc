@@ -4,7 +4,6 @@ namespace lz4sfs {
 namespace {
 
 constexpr uint64_t kMostPrefetch = 12 * kMiB;
-constexpr uint64_t kMostOvertaking = 4 * kMiB;
 // A long run gives its old windows back: reusing their memory is faster than touching new pages.
 constexpr uint64_t kKeptBehind = 32 * kMiB;
 
@@ -50,35 +49,25 @@ SharedBuffer StreamReader::GetWindow(Range window, WindowCache::Use use) const {
 
 WindowCache::Use StreamReader::Track(Range window) const {
   const std::scoped_lock lock(mutex_);
-  // The kernel's requests overtake one another, so a run takes steps in both directions, the longer
-  // the more it has proved itself.
-  auto* found = std::ranges::find_if(cursors_, [&](const Cursor& each) {
-    const uint64_t slack = std::min(4 * (each.window.offset - each.start), kMostOvertaking);
-    return each.window.size != 0 && window.offset <= each.window.end() + slack &&
-           window.offset >= each.start && each.window.offset <= window.end() + slack;
-  });
-  const bool is_new = found == cursors_.end();
-  if (is_new) *--found = {window, window.offset, window.end(), window.offset};
-  std::rotate(cursors_.begin(), found, found + 1);
-  Cursor& cursor = cursors_[0];
-  if (is_new) return WindowCache::Use::kRandom;
-  if (window.offset < cursor.window.end()) return WindowCache::Use::kSequential;
-  cursor.window = window;
+  const ReadRuns::Step step = runs_.Note(window);
+  if (step == ReadRuns::Step::kFirst) return WindowCache::Use::kRandom;
+  if (step == ReadRuns::Step::kWithin) return WindowCache::Use::kSequential;
 
+  ReadRuns::Run& run = runs_.latest();
   const uint64_t reach =
-      std::min({window.offset - cursor.start, kMostPrefetch, cache_.capacity() / 8});
-  for (cursor.prefetched = std::max(cursor.prefetched, window.end()); cursor.prefetched < size();) {
-    const Range next = stream_->WindowAt(cursor.prefetched);
+      std::min({window.offset - run.start, kMostPrefetch, cache_.capacity() / 8});
+  while (run.ahead < size()) {
+    const Range next = stream_->WindowAt(run.ahead);
     if (next.end() - window.end() > reach) break;
-    cursor.prefetched = next.end();
+    run.ahead = next.end();
     pool_.Submit([weak = weak_from_this(), next] {
       const auto self = weak.lock();
       if (self != nullptr) self->GetWindow(next, WindowCache::Use::kSequential);
     });
   }
-  for (; window.offset - cursor.dropped > kKeptBehind;
-       cursor.dropped = stream_->WindowAt(cursor.dropped).end()) {
-    cache_.DropIfCold({owner_, cursor.dropped});
+  for (; window.offset - run.behind > kKeptBehind;
+       run.behind = stream_->WindowAt(run.behind).end()) {
+    cache_.DropIfCold({owner_, run.behind});
   }
   return WindowCache::Use::kSequential;
 }

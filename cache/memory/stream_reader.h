@@ -1,10 +1,10 @@
 #pragma once
 
-#include <array>
 #include <memory>
 #include <mutex>
 #include <vector>
 
+#include "cache/memory/read_runs.h"
 #include "cache/memory/window_cache.h"
 #include "codec/base/thread_pool.h"
 #include "codec/stream/stream.h"
@@ -65,14 +65,6 @@ class StreamReader final : public Source, public std::enable_shared_from_this<St
   void Gather(Range range, Gathered& out) const;
 
  private:
-  // One who reads window after window.
-  struct Cursor {
-    Range window;
-    uint64_t start = 0;
-    uint64_t prefetched = 0;
-    uint64_t dropped = 0;
-  };
-
   void Fill(uint64_t offset, MutableBytes out) const override;
   void ForEachWindow(Range range, const std::function<void(SharedBuffer, Bytes)>& visit) const;
   SharedBuffer GetWindow(Range window, WindowCache::Use use) const;
@@ -83,7 +75,7 @@ class StreamReader final : public Source, public std::enable_shared_from_this<St
   ThreadPool& pool_;
   uint64_t owner_ = Memo::NewOwner();
   mutable std::mutex mutex_;
-  mutable std::array<Cursor, 8> cursors_{};  // The latest first.
+  mutable ReadRuns runs_{0, 4 * kMiB};
 };
 
 using ReaderPtr = std::shared_ptr<const StreamReader>;

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "cache/memory/read_runs.h"
 #include "cache/remote/block_store.h"
 #include "codec/base/cancel.h"
 #include "codec/base/defer.h"
@@ -44,12 +45,6 @@ class RemoteSource final : public Source {
   }
 
  private:
-  struct Cursor {
-    uint64_t start = 0;
-    uint64_t next = 0;
-    uint64_t ahead = 0;
-  };
-
   Range BlockRange(uint64_t first, uint64_t count = 1) const {
     return {first * kBlockSize, std::min(count * kBlockSize, size() - (first * kBlockSize))};
   }
@@ -134,24 +129,15 @@ class RemoteSource final : public Source {
   }
 
   void Track(Range blocks) const {
-    // Several threads serve one reader, so its reads come a little out of order.
-    constexpr uint64_t kSlack = 8;
-    auto* found = std::ranges::find_if(cursors_, [&](const Cursor& each) {
-      return each.next != 0 && blocks.offset + kSlack >= each.next &&
-             blocks.offset <= std::max(each.next + 1, std::min(each.ahead, each.next + kSlack));
-    });
-    if (found == cursors_.end()) *--found = {blocks.offset, 0, 0};
-    std::rotate(cursors_.begin(), found, found + 1);
-    Cursor& cursor = cursors_[0];
-    cursor.next = std::max(cursor.next, blocks.end());
-    cursor.ahead = std::max(cursor.ahead, cursor.next);
-    const uint64_t run = cursor.next - cursor.start;
+    runs_.Note(blocks);
+    ReadRuns::Run& run = runs_.latest();
+    const uint64_t length = run.furthest.end() - run.start;
     const uint64_t most = in_memory_ ? memory_.capacity() / 4 / kBlockSize : kMostReadahead;
-    const uint64_t reach = std::min({run * kReadaheadGrowth, kMostReadahead, most});
-    const uint64_t goal = cursor.next + reach;
-    if (run < kRunBeforeReadahead || goal < cursor.ahead + std::min(reach / 2, kLongestRequest))
+    const uint64_t reach = std::min({length * kReadaheadGrowth, kMostReadahead, most});
+    const uint64_t goal = run.furthest.end() + reach;
+    if (length < kRunBeforeReadahead || goal < run.ahead + std::min(reach / 2, kLongestRequest))
       return;
-    FetchAhead(std::exchange(cursor.ahead, goal), goal);
+    FetchAhead(std::exchange(run.ahead, goal), goal);
   }
 
   std::unique_ptr<HttpSource> http_;
@@ -162,7 +148,7 @@ class RemoteSource final : public Source {
   mutable std::mutex mutex_;
   mutable std::condition_variable fetched_;
   mutable std::set<uint64_t> fetching_;
-  mutable std::array<Cursor, 8> cursors_{};  // The latest first.
+  mutable ReadRuns runs_{1, 8};  // In blocks.
   mutable ThreadPool pool_{kReadaheadConnections};
 };
 
