@@ -38,7 +38,7 @@ class FineGrainedStream : public Stream {
  public:
   bool fine_grained() const override { return true; }
 
-  // Only readers of the whole stream ask. The size suits a processor's second-level cache.
+  // The pieces that `verify` checks at a time. The size suits a processor's second-level cache.
   Range WindowAt(uint64_t offset) const final {
     constexpr uint64_t kSize = 512 * kKiB;
     const uint64_t begin = RoundDown(offset, kSize);

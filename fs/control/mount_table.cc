@@ -29,6 +29,12 @@ std::string Unescaped(std::string_view field) {
   return text;
 }
 
+MountRecord OurMount(const std::string& resolved_path) {
+  const std::optional<MountRecord> mount = FindMount(resolved_path);
+  if (!mount || mount->type != kMountType) Fail(ErrorKind::kIo, "it is not an lz4sfs mount");
+  return *mount;
+}
+
 void RunFusermount(std::string path, bool lazy) {
   std::array<std::string, 3> words = {"fusermount3", lazy ? "-uz" : "-u", "--"};
   const std::array<char*, 5> arguments = {words[0].data(), words[1].data(), words[2].data(),
@@ -83,13 +89,12 @@ bool IsDead(const std::string& path) {
 
 void Unmount(const std::string& mount_point, bool lazy) {
   const std::string path = ResolveMountPoint(mount_point);
-  const std::optional<MountRecord> mount = FindMount(path);
-  if (!mount || mount->type != kMountType) Fail(ErrorKind::kIo, "it is not an lz4sfs mount");
+  const MountRecord mount = OurMount(path);
   const bool dead = IsDead(path);
   if (dead) {
     // Root's MNT_FORCE does the same: it fails all requests that are waiting.
     const Fd abort(
-        open(fmt::format("/sys/fs/fuse/connections/{}/abort", minor(mount->device)).c_str(),
+        open(fmt::format("/sys/fs/fuse/connections/{}/abort", minor(mount.device)).c_str(),
              O_WRONLY | O_CLOEXEC));
     if (abort) WriteFully(abort.get(), AsBytes("1"));
   }
@@ -103,8 +108,7 @@ void Unmount(const std::string& mount_point, bool lazy) {
 }
 
 MountStats ReadStats(const std::string& mount_point) {
-  const std::optional<MountRecord> mount = FindMount(ResolveMountPoint(mount_point));
-  if (!mount || mount->type != kMountType) Fail(ErrorKind::kIo, "it is not an lz4sfs mount");
+  OurMount(ResolveMountPoint(mount_point));
   MountStats stats{};
   if (ioctl(OpenPath(mount_point, O_RDONLY | O_DIRECTORY).get(), kStatsIoctl, &stats) != 0)
     FailErrno();

@@ -21,6 +21,29 @@ std::string_view Variable(const char* name) {
   return value != nullptr ? value : "";
 }
 
+// The bar as text of at most `width` columns.
+std::string Line(const std::string& label, Progress::State state, double seconds, size_t width,
+                 bool colour) {
+  const auto done = static_cast<double>(state.done);
+  std::string text = fmt::format(" {}, {}/s", HumanSize(state.done),
+                                 HumanSize(static_cast<uint64_t>(done / seconds)));
+  if (state.written != 0 && state.done != 0)
+    text += fmt::format(", to {:.1f}%", 100 * static_cast<double>(state.written) / done);
+  std::string bar;
+  if (state.total != 0 && state.done != 0) {
+    const double share = std::min(1.0, done / static_cast<double>(state.total));
+    const auto left = static_cast<uint64_t>(seconds * (1 - share) / share);
+    text += fmt::format(", {}:{:02} left", left / 60, left % 60);
+    bar = fmt::format(" [{:<{}}]", std::string(static_cast<size_t>(share * kBarWidth), '#'),
+                      kBarWidth);
+  }
+  if (bar.size() + text.size() > width) return text.substr(0, width);
+  size_t kept = std::min(label.size(), width - bar.size() - text.size());
+  while (kept != 0 && kept < label.size() && (label[kept] & 0xC0) == 0x80) --kept;
+  return label.substr(0, kept) + (colour && !bar.empty() ? "\033[32m" + bar + "\033[0m" : bar) +
+         text;
+}
+
 }  // namespace
 
 Progress::Progress(const std::string& label, bool quiet, std::function<State()> state) {
@@ -60,28 +83,6 @@ Progress::~Progress() {
 
 void Progress::Erase() {
   if (drawn.exchange(false)) std::fputs("\r\033[K", stderr);
-}
-
-std::string Progress::Line(const std::string& label, State state, double seconds, size_t width,
-                           bool colour) {
-  const auto done = static_cast<double>(state.done);
-  std::string text = fmt::format(" {}, {}/s", HumanSize(state.done),
-                                 HumanSize(static_cast<uint64_t>(done / seconds)));
-  if (state.written != 0 && state.done != 0)
-    text += fmt::format(", to {:.1f}%", 100 * static_cast<double>(state.written) / done);
-  std::string bar;
-  if (state.total != 0 && state.done != 0) {
-    const double share = std::min(1.0, done / static_cast<double>(state.total));
-    const auto left = static_cast<uint64_t>(seconds * (1 - share) / share);
-    text += fmt::format(", {}:{:02} left", left / 60, left % 60);
-    bar = fmt::format(" [{:<{}}]", std::string(static_cast<size_t>(share * kBarWidth), '#'),
-                      kBarWidth);
-  }
-  if (bar.size() + text.size() > width) return text.substr(0, width);
-  size_t kept = std::min(label.size(), width - bar.size() - text.size());
-  while (kept != 0 && kept < label.size() && (label[kept] & 0xC0) == 0x80) --kept;
-  return label.substr(0, kept) + (colour && !bar.empty() ? "\033[32m" + bar + "\033[0m" : bar) +
-         text;
 }
 
 }  // namespace lz4sfs::tools

@@ -31,10 +31,6 @@ class Progress {
   // Clears the line for a message. The bar comes back by itself.
   static void Erase();
 
-  // The bar as text of at most `width` columns.
-  static std::string Line(const std::string& label, State state, double seconds, size_t width,
-                          bool colour);
-
  private:
   std::jthread thread_;
 };
