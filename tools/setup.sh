@@ -11,6 +11,23 @@ die() {
   exit 1
 }
 
+# Runs apt-get, as root or through sudo. While another program holds one of apt's locks, it waits:
+# DPkg::Lock::Timeout would cover only dpkg's, and not those of the lists and the downloads.
+apt_get() {
+  local sudo=() errors status told=false
+  [ "$(id -u)" = 0 ] || sudo=(sudo)
+  while true; do
+    status=0
+    { errors=$("${sudo[@]}" env LC_ALL=C DEBIAN_FRONTEND=noninteractive apt-get -qq "$@" 2>&1 >&3); } 3>&1 || status=$?
+    [[ $status != 0 && $errors == *'Could not get lock'* ]] || break
+    $told || echo "waiting for apt's lock: $(grep -m 1 'Could not get lock' <<<"$errors")" >&2
+    told=true
+    sleep 2
+  done
+  [ -z "$errors" ] || echo "$errors" >&2
+  return $status
+}
+
 # Installs those that are missing, through sudo if need be.
 install_packages() {
   command -v apt-get >/dev/null || die "this needs Debian or Ubuntu; elsewhere see docs/install.md"
@@ -25,8 +42,8 @@ install_packages() {
   echo "installing ${missing[*]}"
   local had_nginx=false
   [ -e /usr/sbin/nginx ] && had_nginx=true
-  "${sudo[@]}" apt-get update -qq
-  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}"
+  apt_get update
+  apt_get install --no-install-recommends "${missing[@]}"
   # The package starts a public server. The tests start their own, on loopback.
   if ! $had_nginx && [ -e /usr/sbin/nginx ] && [ -d /run/systemd/system ]; then
     "${sudo[@]}" systemctl disable --now nginx
