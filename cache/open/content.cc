@@ -38,7 +38,7 @@ class OwningDecoder final : public Decoder {
       : framing_(std::move(framing)), inner_(framing_->Start()) {}
 
   size_t Read(MutableBytes out) override { return inner_->Read(out); }
-  uint64_t trailing_size() const override { return inner_->trailing_size(); }
+  Leftovers leftovers() const override { return inner_->leftovers(); }
 
  private:
   FramingPtr framing_;

@@ -54,7 +54,9 @@ SpanTable LoadSpans(const lz4s::v2::Container& saved) {
 }
 
 std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries) {
-  if (std::optional<SpanTable> own = framing.OwnSpans()) return SpanIndex{std::move(*own), true};
+  // Nothing would ever check a claim that there are no bytes, so that takes a scan.
+  std::optional<SpanTable> own = framing.OwnSpans();
+  if (own && !own->spans.empty()) return SpanIndex{std::move(*own), true};
   if (const auto saved = entries.Load(kKind)) return SpanIndex{LoadSpans(*saved)};
   return std::nullopt;
 }
@@ -63,7 +65,7 @@ SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>
                      bool save_small) {
   const uint64_t stored_size = entries->source().size();
   SpanIndex index;
-  if (std::optional<SpanTable> walked = framing.WalkSpans()) {
+  if (std::optional<SpanTable> walked = framing.WalkSpans(); walked && !walked->spans.empty()) {
     index.table = std::move(*walked);
   } else if (framing.HasRestartPoints()) {
     NullSink nowhere;

@@ -76,6 +76,11 @@ Range SpanStream::WindowAt(uint64_t offset) const {
   return {begin, std::min(Shadow::kChunkSize, span.decoded.end() - begin)};
 }
 
+uint64_t SpanStream::CheckedAt(uint64_t offset) const {
+  if (table_.scanned || framing_->ChecksMembers()) return offset;
+  return table_.spans[SpanAt(offset)].decoded.end() - 1;
+}
+
 std::unique_ptr<Decoder> SpanStream::StartSpan(const Span& span) const {
   const ByteVector state =
       table_.states != nullptr ? table_.states->Read(span.state) : ByteVector();

@@ -21,8 +21,8 @@ class MemberReader {
   virtual std::optional<image::Member> Next() = 0;
   // The next piece of the member's data, holes left out. Empty once all is read and checked.
   virtual Bytes ReadData() = 0;
-  // After the end: the count of unrelated bytes that follow the archive's compressed stream.
-  virtual uint64_t trailing_size() const { return 0; }
+  // After the end: what the stream around the archive has passed over.
+  virtual Leftovers leftovers() const { return {}; }
 };
 
 // For InContext.

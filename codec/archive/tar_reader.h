@@ -25,7 +25,7 @@ class TarReader final : public MemberReader {
 
   std::optional<image::Member> Next() override;
   Bytes ReadData() override { return members_->ReadData(); }
-  uint64_t trailing_size() const override { return input_->trailing_size(); }
+  Leftovers leftovers() const override { return input_->leftovers(); }
 
   // After Next: where the member's data starts in the input.
   uint64_t data_offset() const { return data_.offset; }

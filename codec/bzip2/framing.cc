@@ -32,11 +32,11 @@ class Bzip2Decoder final : public Decoder {
     return 0;
   }
 
-  uint64_t trailing_size() const override { return trailing_size_; }
+  Leftovers leftovers() const override { return leftovers_; }
 
  private:
   bool BeginStream() {
-    if (!AtNextMember(in_, kMagic, trailing_size_)) return false;
+    if (!AtNextMember(in_, kMagic, leftovers_)) return false;
     if (BZ2_bzDecompressInit(&stream_, 0, 0) != BZ_OK) throw std::bad_alloc();
     return inside_ = true;
   }
@@ -48,7 +48,7 @@ class Bzip2Decoder final : public Decoder {
   SourceCursor in_;
   bz_stream stream_{};
   bool inside_ = false;
-  uint64_t trailing_size_ = 0;
+  Leftovers leftovers_;
 };
 
 class Bzip2 final : public Framing {

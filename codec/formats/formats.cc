@@ -14,7 +14,8 @@ namespace {
 // LZ4 and zstd share their skippable frames.
 Format SniffPastSkippable(const Source& source) {
   SourceCursor in(source, {0, source.size()});
-  SkipSkippableFrames(in);
+  Leftovers ignored;
+  SkipSkippableFrames(in, ignored);
   return AsText(in.Peek(4)).starts_with(zstd::kMagic) ? Format::kZstd : Format::kLz4;
 }
 

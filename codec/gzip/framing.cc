@@ -59,13 +59,13 @@ class GzipDecoder final : public Decoder {
     return point;
   }
 
-  uint64_t trailing_size() const override { return trailing_size_; }
+  Leftovers leftovers() const override { return leftovers_; }
 
  private:
   int Boundary() const { return stream_.data_type & (kAtBlockEnd | kInLastBlock); }
 
   bool BeginMember() {
-    if (!AtNextMember(in_, kMagic, trailing_size_)) return false;
+    if (!AtNextMember(in_, kMagic, leftovers_)) return false;
     inflateReset2(&stream_, kWithGzipHeader);
     raw_ = false;
     return inside_ = true;
@@ -97,7 +97,7 @@ class GzipDecoder final : public Decoder {
   bool inside_;
   bool raw_;  // Resumed inside this member, so zlib knows nothing of its trailer.
   uint8_t last_byte_ = 0;
-  uint64_t trailing_size_ = 0;
+  Leftovers leftovers_;
 };
 
 class Gzip final : public Framing {

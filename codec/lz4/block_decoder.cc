@@ -33,6 +33,7 @@ size_t BlockDecoder::DecodeBlock(const Block& block, MutableBytes out) {
     size = static_cast<int>(block.stored.size());
   }
   if (size < 0) {
+    ExplainInvalid();
     FailDamaged("damaged: the LZ4 block before byte {} is invalid{}", in_.position(), Advice());
   }
   const Bytes decoded = out.first(static_cast<size_t>(size));

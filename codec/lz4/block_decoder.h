@@ -34,6 +34,8 @@ class BlockDecoder : public Decoder {
   virtual RestartPoint Context() const = 0;
   // For the message about a block that does not decode.
   virtual std::string_view Advice() const { return {}; }
+  // Throws if such a block has a cause other than damage.
+  virtual void ExplainInvalid() const {}
 
  private:
   size_t DecodeBlock(const Block& block, MutableBytes out);

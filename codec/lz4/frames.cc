@@ -32,6 +32,7 @@ class FrameDecoder final : public BlockDecoder {
   // Only a decoder of the `whole` file sees all of each frame, and can check its size and checksum.
   FrameDecoder(const Source& source, const Span& span, Bytes state, Bytes dictionary, bool whole)
       : BlockDecoder(source, span),
+        source_(source),
         dictionary_(dictionary),
         whole_(whole),
         place_(Place::Decode(span.context)),
@@ -40,7 +41,7 @@ class FrameDecoder final : public BlockDecoder {
     if (checksum_ == nullptr) throw std::bad_alloc();
   }
 
-  uint64_t trailing_size() const override { return trailing_size_; }
+  Leftovers leftovers() const override { return leftovers_; }
 
  private:
   bool Has(uint8_t flag) const { return (place_.flags & flag) != 0; }
@@ -56,14 +57,17 @@ class FrameDecoder final : public BlockDecoder {
   }
 
   bool BeginFrame() {
-    SkipSkippableFrames(in());
+    SkipSkippableFrames(in(), leftovers_, [this](uint32_t /*magic*/, Range payload) {
+      return EndsLikeSeekTable(source_, payload);
+    });
     frame_size_ = 0;
-    if (AsText(in().Peek(4)).starts_with(kLegacyMagic)) {
+    if (const std::string_view ahead = AsText(in().Peek(4)).substr(0, 4);
+        !ahead.empty() && kLegacyMagic.starts_with(ahead)) {
       in().Skip(4);
       place_.kind = Place::kInLegacyFrame;
       return true;
     }
-    if (!AtNextMember(in(), kFrameMagic, trailing_size_)) return false;
+    if (!AtNextMember(in(), kFrameMagic, leftovers_)) return false;
     const uint64_t start = in().position();
     in().Skip(4);
     place_ = {Place::kInFrame, in().Take<uint8_t>(), in().Take<uint8_t>()};
@@ -76,6 +80,7 @@ class FrameDecoder final : public BlockDecoder {
       FailDamaged("damaged: the LZ4 frame at byte {} has an invalid header", start);
     }
     if (Has(kHasContentSize)) stated_size_ = Load<uint64_t>(&descriptor[2]);
+    if (Has(kHasDictionaryId) && dictionary_.empty()) needs_dictionary_ = true;
     history_.assign(dictionary_.begin(), dictionary_.end());
     XXH32_reset(checksum_.get(), 0);
     return true;
@@ -146,13 +151,22 @@ class FrameDecoder final : public BlockDecoder {
                                : ", or the dictionary is the wrong one";
   }
 
+  void ExplainInvalid() const override {
+    if (needs_dictionary_) {
+      Fail(ErrorKind::kUnsupported,
+           "it needs the dictionary that it names: give it with --dict FILE");
+    }
+  }
+
+  const Source& source_;
   Bytes dictionary_;
   bool whole_;
+  bool needs_dictionary_ = false;
   Place place_;
   ByteVector history_;
   uint64_t frame_size_ = 0;
   uint64_t stated_size_ = 0;
-  uint64_t trailing_size_ = 0;
+  Leftovers leftovers_;
   std::unique_ptr<XXH32_state_t, decltype(&XXH32_freeState)> checksum_;
 };
 
@@ -230,7 +244,7 @@ class Frames final : public Framing {
       StartWith(dictionary)->DrainTo(nowhere);
       return true;
     } catch (const Error& error) {
-      if (error.kind() != ErrorKind::kDamaged) throw;
+      if (error.kind() != ErrorKind::kDamaged && error.kind() != ErrorKind::kUnsupported) throw;
       return false;
     }
   }

@@ -11,6 +11,8 @@ namespace {
 
 // A block fits Hadoop's buffer, which has 256 KiB unless it is configured otherwise.
 constexpr size_t kMostBlockSize = 64 * kMiB;
+// Those of a group and of its first block.
+constexpr size_t kSizesSize = 8;
 
 bool FitsGroup(size_t block_stored_size, size_t group_left) {
   return block_stored_size != 0 &&
@@ -23,10 +25,27 @@ class HadoopDecoder final : public BlockDecoder {
   HadoopDecoder(const Source& source, const Span& span)
       : BlockDecoder(source, span), group_left_(span.context) {}
 
+  Leftovers leftovers() const override { return leftovers_; }
+
  private:
+  // With no magic to look for, only sizes that cannot be a group's say that the last one has been.
+  bool AtGroup() {
+    const Bytes ahead = in().Peek(kSizesSize);
+    if (ahead.size() >= kSizesSize) {
+      const size_t group_size = be32toh(Load<uint32_t>(ahead.data()));
+      if (group_size != 0 && FitsGroup(be32toh(Load<uint32_t>(&ahead[4])), group_size)) return true;
+      if (group_size == 0 && !AllZero(ahead.first(kSizesSize))) return true;  // An empty one.
+    } else if (!ahead.empty() && ahead[0] < '\t' && (ahead.size() < 4 || !AllZero(ahead))) {
+      FailTruncated();
+    }
+    if (in().remaining() == 4 && AllZero(ahead)) in().Skip(4);  // Hadoop ends some files so.
+    JudgeTail(in(), leftovers_);
+    return false;
+  }
+
   std::optional<Block> NextBlock() override {
     while (group_left_ == 0) {
-      if (in().remaining() == 0) return std::nullopt;
+      if (!AtGroup()) return std::nullopt;
       group_left_ = be32toh(in().Take<uint32_t>());
     }
     const size_t size = be32toh(in().Take<uint32_t>());
@@ -40,6 +59,7 @@ class HadoopDecoder final : public BlockDecoder {
   RestartPoint Context() const override { return {0, group_left_, {}}; }
 
   size_t group_left_;
+  Leftovers leftovers_;
 };
 
 class Hadoop final : public Framing {
@@ -67,7 +87,6 @@ FramingPtr OpenHadoop(SourcePtr source, const ReadOptions& /*options*/) {
 }
 
 bool LooksLikeHadoop(const Source& source) {
-  constexpr size_t kSizesSize = 8;
   const ByteVector head = source.Head(4 * kKiB);
   if (head.size() <= kSizesSize) return false;
   const size_t group_size = be32toh(Load<uint32_t>(head.data()));

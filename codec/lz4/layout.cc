@@ -46,6 +46,11 @@ ByteVector EncodeSeekTable(const SeekTable& table) {
   return out;
 }
 
+bool EndsLikeSeekTable(const Source& file, Range payload) {
+  return payload.size >= kFooterSize &&
+         AsText(file.Read({payload.end() - kTableEnd.size(), kTableEnd.size()})) == kTableEnd;
+}
+
 std::optional<SeekTable> ReadSeekTable(const Source& file) {
   const ByteVector header = PackedFrameHeader();
   const size_t fixed_size = header.size() + kFrameEndSize + kFrameHeadSize + kFooterSize;

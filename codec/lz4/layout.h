@@ -53,6 +53,8 @@ struct SeekTable {
 
 // The table as a skippable frame.
 ByteVector EncodeSeekTable(const SeekTable& table);
+// Tells the payload of such a frame from what other programs put into skippable ones.
+bool EndsLikeSeekTable(const Source& file, Range payload);
 // Nothing if `file` does not end in a sound table that accounts for all of it.
 std::optional<SeekTable> ReadSeekTable(const Source& file);
 

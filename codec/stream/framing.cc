@@ -99,22 +99,4 @@ SpanTable ScanSpans(const Framing& framing, uint64_t stored_size, Sink& decoded)
   return table;
 }
 
-bool AtNextMember(SourceCursor& in, std::string_view magic, uint64_t& trailing_size) {
-  const std::string_view ahead = AsText(in.Peek(magic.size()));
-  if (ahead.starts_with(magic)) return true;
-  if (!ahead.empty() && magic.starts_with(ahead)) FailTruncated();
-  const uint64_t rest = in.remaining();
-  while (in.remaining() != 0 && AllZero(in.Peek())) in.Skip(in.Peek().size());
-  if (in.remaining() != 0) trailing_size = rest;
-  in.Skip(in.remaining());
-  return false;
-}
-
-void SkipSkippableFrames(SourceCursor& in) {
-  while (in.remaining() >= 4 && IsSkippableMagic(Load<uint32_t>(in.Peek(4).data()))) {
-    in.Skip(4);
-    in.Skip(in.Take<uint32_t>());
-  }
-}
-
 }  // namespace lz4sfs

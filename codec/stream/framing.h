@@ -11,6 +11,7 @@
 
 #include "codec/io/source.h"
 #include "codec/io/spool.h"
+#include "codec/stream/tail.h"
 
 namespace lz4sfs {
 
@@ -59,8 +60,8 @@ class Decoder {
   // How to resume after the bytes read so far, if that is possible here.
   virtual std::optional<RestartPoint> Mark() { return std::nullopt; }
 
-  // After the end: the count of bytes that follow the compressed data and are not all zeros.
-  virtual uint64_t trailing_size() const { return 0; }
+  // After the end: what was passed over.
+  virtual Leftovers leftovers() const { return {}; }
 
   // Fills all of `out` unless the end comes first, and returns the count.
   size_t ReadFully(MutableBytes out);
@@ -103,6 +104,9 @@ class Framing {
   // True if Decoder::Mark succeeds often enough to seek by.
   virtual bool HasRestartPoints() const { return false; }
 
+  // True if decoders check each member of an archive as it ends, and not each span.
+  virtual bool ChecksMembers() const { return false; }
+
   // Decodes the whole file, with every check that the format has.
   virtual std::unique_ptr<Decoder> Start() const = 0;
   virtual std::unique_ptr<Decoder> Resume(const Span& /*span*/, Bytes /*state*/) const {
@@ -114,13 +118,5 @@ using FramingPtr = std::shared_ptr<const Framing>;
 
 // Decodes the whole file to find its size and restart points. The bytes go to `decoded`.
 SpanTable ScanSpans(const Framing& framing, uint64_t stored_size, Sink& decoded);
-
-// For a decoder between two members of a file: true if `in` is at another `magic`. If not, `in` is
-// moved to its end and `trailing_size` set. A part of `magic` at the very end is a truncation.
-bool AtNextMember(SourceCursor& in, std::string_view magic, uint64_t& trailing_size);
-
-// LZ4 and Zstandard share the frames that a decoder skips.
-constexpr bool IsSkippableMagic(uint32_t magic) { return (magic & 0xFFFFFFF0) == 0x184D2A50; }
-void SkipSkippableFrames(SourceCursor& in);
 
 }  // namespace lz4sfs

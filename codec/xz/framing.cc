@@ -2,8 +2,10 @@
 
 #include <array>
 
+#include "codec/base/cancel.h"
 #include "codec/base/limits.h"
 #include "codec/xz/coder.h"
+#include "codec/xz/indexes.h"
 
 namespace lz4sfs::xz {
 namespace {
@@ -20,12 +22,8 @@ class LzmaDecoder final : public Decoder {
     if (kind == Kind::kXzBlock) {
       if (check > LZMA_CHECK_ID_MAX) FailDamaged("damaged: a saved index is invalid");
       BeginBlock(static_cast<lzma_check>(check));
-    } else if (kind == Kind::kXz) {
-      Check(lzma_stream_decoder(coder_.get(), limits::kDecoderMemory, LZMA_CONCATENATED));
-    } else if (kind == Kind::kLzip) {
-      Check(lzma_lzip_decoder(coder_.get(), limits::kDecoderMemory, 0));
     } else {
-      Check(lzma_alone_decoder(coder_.get(), limits::kDecoderMemory));
+      BeginMember();
     }
   }
 
@@ -46,9 +44,19 @@ class LzmaDecoder final : public Decoder {
     return 0;
   }
 
-  uint64_t trailing_size() const override { return trailing_size_; }
+  Leftovers leftovers() const override { return leftovers_; }
 
  private:
+  void BeginMember() {
+    if (kind_ == Kind::kXz) {
+      Check(lzma_stream_decoder(coder_.get(), limits::kDecoderMemory, 0));
+    } else if (kind_ == Kind::kLzip) {
+      Check(lzma_lzip_decoder(coder_.get(), limits::kDecoderMemory, 0));
+    } else {
+      Check(lzma_alone_decoder(coder_.get(), limits::kDecoderMemory));
+    }
+  }
+
   void BeginBlock(lzma_check check) {
     std::array<lzma_filter, LZMA_FILTERS_MAX + 1> filters{};
     const Bytes ahead = in_.Peek();
@@ -70,14 +78,21 @@ class LzmaDecoder final : public Decoder {
   }
 
   void EndMember() {
-    if (kind_ != Kind::kLzip) {
-      trailing_size_ = in_.remaining();
-      ended_ = true;
-    } else if (AtNextMember(in_, kLzipMagic, trailing_size_)) {
-      Check(lzma_lzip_decoder(coder_.get(), limits::kDecoderMemory, 0));
-    } else {
-      ended_ = true;
+    ended_ = !AtNextStream();
+    if (!ended_) BeginMember();
+  }
+
+  bool AtNextStream() {
+    if (kind_ == Kind::kLzip) return AtNextMember(in_, kLzipMagic, leftovers_);
+    if (kind_ == Kind::kXzBlock && in_.remaining() != 0) Check(LZMA_DATA_ERROR, in_.position());
+    if (kind_ == Kind::kXz) {
+      // Zeros in fours are a part of the format, also between streams.
+      const uint64_t zeros = SkipZeros(in_);
+      if (zeros % 4 == 0) return AtNextMember(in_, kXzMagic, leftovers_);
+      leftovers_.padding += zeros;
     }
+    JudgeTail(in_, leftovers_);
+    return false;
   }
 
   SourceCursor in_;
@@ -85,45 +100,10 @@ class LzmaDecoder final : public Decoder {
   lzma_block block_{};  // The block decoder keeps a pointer to it.
   Coder coder_;
   bool ended_ = false;
-  uint64_t trailing_size_ = 0;
+  Leftovers leftovers_;
 };
 
 using Kind = LzmaDecoder::Kind;
-
-std::optional<SpanTable> XzSpans(const Source& source) {
-  Coder coder;
-  lzma_index* index = nullptr;
-  Check(lzma_file_info_decoder(coder.get(), &index, limits::kDecoderMemory, source.size()));
-  ByteVector piece;
-  uint64_t position = 0;
-  for (lzma_ret status = LZMA_OK; status != LZMA_STREAM_END;) {
-    if (coder->avail_in == 0) {
-      piece = source.Read({position, std::min<uint64_t>(16 * kKiB, source.size() - position)});
-      position += piece.size();
-      coder->next_in = piece.data();
-      coder->avail_in = piece.size();
-    }
-    status = lzma_code(coder.get(), LZMA_RUN);
-    if (status == LZMA_SEEK_NEEDED) {
-      position = coder->seek_pos;
-      coder->avail_in = 0;
-    } else if (status == LZMA_DATA_ERROR || status == LZMA_FORMAT_ERROR) {
-      FailDamaged("truncated or damaged: the file does not end in a valid xz index");
-    } else {
-      Check(status, position);
-    }
-  }
-  const auto end_index = [](lzma_index* owned) { lzma_index_end(owned, nullptr); };
-  const std::unique_ptr<lzma_index, decltype(end_index)> owner(index);
-  SpanTable table;
-  lzma_index_iter at;
-  lzma_index_iter_init(&at, index);
-  while (lzma_index_iter_next(&at, LZMA_INDEX_ITER_NONEMPTY_BLOCK) == 0) {
-    table.Add(at.block.uncompressed_size, {at.block.compressed_file_offset, at.block.total_size},
-              at.stream.flags->check);
-  }
-  return table;
-}
 
 // Data after the last member, or a member of version 0, ends the walk: then a scan is needed.
 std::optional<SpanTable> LzipSpans(const Source& source) {
@@ -131,6 +111,7 @@ std::optional<SpanTable> LzipSpans(const Source& source) {
   constexpr size_t kSizesSize = 16;
   std::vector<std::pair<uint64_t, Range>> members;
   for (uint64_t end = source.size(); end != 0; end = members.back().second.offset) {
+    ThrowIfCancelled();
     if (end < kSmallestMember) return std::nullopt;
     const ByteVector sizes = source.Read({end - kSizesSize, kSizesSize});
     const auto size = Load<uint64_t>(&sizes[8]);
@@ -159,7 +140,7 @@ class LzmaFraming final : public Framing {
   LzmaFraming(SourcePtr source, Kind kind) : source_(std::move(source)), kind_(kind) {}
 
   std::optional<SpanTable> OwnSpans() const override {
-    if (kind_ == Kind::kXz) return XzSpans(*source_);
+    if (kind_ == Kind::kXz) return ReadIndexes(*source_);
     return kind_ == Kind::kLzip ? LzipSpans(*source_) : LzmaSpans(*source_);
   }
 
@@ -168,8 +149,9 @@ class LzmaFraming final : public Framing {
   }
 
   std::unique_ptr<Decoder> Resume(const Span& span, Bytes /*state*/) const override {
-    return std::make_unique<LzmaDecoder>(*source_, span.stored,
-                                         kind_ == Kind::kXz ? Kind::kXzBlock : kind_, span.context);
+    const bool block = (span.context & kBlockSpan) != 0 && kind_ == Kind::kXz;
+    return std::make_unique<LzmaDecoder>(*source_, span.stored, block ? Kind::kXzBlock : kind_,
+                                         span.context & ~kBlockSpan);
   }
 
  private:

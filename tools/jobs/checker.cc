@@ -103,8 +103,7 @@ class ContainerCheck {
   std::optional<Error> tree_fault_;
 };
 
-// Returns the count of unrelated bytes that follow the compressed data.
-uint64_t ReadAll(const StoredFile& file) {
+Leftovers ReadAll(const StoredFile& file) {
   const MemberTreePtr tree = FindMembers(file);
   NullSink nowhere;
   if (tree == nullptr) return WriteContent(*file.decoded(), 1, nowhere);
@@ -114,7 +113,7 @@ uint64_t ReadAll(const StoredFile& file) {
     while (!reader->ReadData().empty()) {
     }
   });
-  return reader->trailing_size();
+  return reader->leftovers();
 }
 
 }  // namespace
@@ -125,7 +124,7 @@ void CheckFile(const StoredFile& file, unsigned threads, Findings& findings) {
     return;
   }
   const auto [stream, archive] = file.format();
-  if (const uint64_t trailing_size = ReadAll(file)) {
+  if (const uint64_t trailing_size = ReadAll(file).foreign) {
     const std::string message =
         fmt::format("{} unrelated bytes follow the compressed data", trailing_size);
     if (stream != Format::kLzip) FailDamaged("{}", message);

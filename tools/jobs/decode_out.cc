@@ -97,6 +97,7 @@ void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink&
   if (!range.Within(reader.size())) FailDamaged("damaged: a file's data lies outside the content");
   if (!reader.stream().fine_grained()) {
     Copy(reader, range, out);
+    if (range.size != 0) reader.Read({reader.stream().CheckedAt(range.end() - 1), 1});
     return;
   }
   threads = static_cast<unsigned>(std::min<uint64_t>(threads, 1 + (range.size / kMiB)));
@@ -104,20 +105,20 @@ void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink&
   RunOnThreads(threads, [&] { copy.Work(); });
 }
 
-uint64_t WriteContent(const Content& content, unsigned threads, Sink& out) {
+Leftovers WriteContent(const Content& content, unsigned threads, Sink& out) {
   if (content.fine_grained()) {
     WriteRange(*content.Reader(), {0, content.Reader()->size()}, threads, out);
-    return 0;
+    return {};
   }
   const std::unique_ptr<Decoder> decoder = content.StartDecoder();
   decoder->DrainTo(out);
-  return decoder->trailing_size();
+  return decoder->leftovers();
 }
 
-void WarnOfTrailingBytes(const StoredFile& file, uint64_t count) {
-  if (count == 0) return;
-  file.workspace().options.warn(
-      fmt::format("'{}': ignored {} bytes after the compressed data", file.name(), count));
+void WarnOfForeignBytes(const StoredFile& file, const Leftovers& leftovers) {
+  if (leftovers.foreign == 0) return;
+  file.workspace().options.warn(fmt::format("'{}': ignored {} bytes after the compressed data",
+                                            file.name(), leftovers.foreign));
 }
 
 }  // namespace lz4sfs::tools

@@ -7,14 +7,13 @@
 
 namespace lz4sfs::tools {
 
-// A fine-grained stream is decoded on `threads` threads.
+// Returns once the checks that cover `range` have passed. A fine-grained stream is decoded on
+// `threads` threads.
 void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink& out);
 
-// All of `content`, with every check and without a scan. Returns the count of unrelated
-// bytes that follow the compressed data.
-uint64_t WriteContent(const Content& content, unsigned threads, Sink& out);
+// All of `content`, with every check and without a scan.
+Leftovers WriteContent(const Content& content, unsigned threads, Sink& out);
 
-// Logs a warning unless the count is 0.
-void WarnOfTrailingBytes(const StoredFile& file, uint64_t count);
+void WarnOfForeignBytes(const StoredFile& file, const Leftovers& leftovers);
 
 }  // namespace lz4sfs::tools

@@ -88,9 +88,9 @@ void ReadOpened(const std::string& input, const PackSettings& settings, Sink& ou
                                          : "it is an archive: use --tar to make an image of it"})
           ->StartDecoder();
   decoder->DrainTo(out);
-  if (decoder->trailing_size() != 0 && settings.remove) {
+  if (decoder->leftovers().foreign != 0 && settings.remove) {
     FailDamaged("{} other bytes follow its compressed data, and --rm would lose them",
-                decoder->trailing_size());
+                decoder->leftovers().foreign);
   }
 }
 

@@ -34,12 +34,16 @@ class Cat final : public Command {
       image::WriteFile(tree->tables(), inode, range_.Below(inode.size), out, [&](Range data) {
         WriteRange(*tree->data().Reader(), data, reading_.threads, out);
       });
+      // A member that is compressed by itself is checked at its end.
+      if (tree->format() != nullptr && !tree->format()->bare && inode.size != 0) {
+        tree->OpenMember(*member_)->Read({inode.size - 1, 1});
+      }
       return;
     }
     const ContentPtr content = OpenContent(
         file, {"it holds many files: name one, as 'lz4sfs ls' shows it", ErrorKind::kUsage});
     if (range_ == Range{0, UINT64_MAX}) {
-      WarnOfTrailingBytes(file, WriteContent(*content, reading_.threads, out));
+      WarnOfForeignBytes(file, WriteContent(*content, reading_.threads, out));
     } else {
       WriteRange(*content->Reader(), range_.Below(content->Reader()->size()), reading_.threads,
                  out);

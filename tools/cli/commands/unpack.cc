@@ -104,7 +104,7 @@ class Unpack final : public Command {
     OutputFile out(output, force_);
     if (content.fine_grained()) total_ = content.Reader()->size();
     SparseSink sparse(out, done_);
-    WarnOfTrailingBytes(file, WriteContent(content, reading_.threads, sparse));
+    WarnOfForeignBytes(file, WriteContent(content, reading_.threads, sparse));
     sparse.Flush();
     const FileSource* local = file.source().local_file();
     if (local != nullptr && source_ != "-" && S_ISREG(local->status().st_mode))
