@@ -8,7 +8,8 @@ from tests.support import SHARED, Case, need, need_root, snapshot
 
 # GNU tar and bsdtar read these differently, and either will do.
 DISPUTED = ("test_compat_solaris_tar_acl", "test_compat_tar_directory_1", "empty_with_gnulabel")
-# GNU tar fails on these. The regular files that each should give, with their sizes:
+# GNU tar fails on these, or gives every member the name in a global header.
+# The regular files that each should give, with their sizes:
 BEYOND_TAR = {
     "updated-file-implicitly-with-folder.tar": {b"bar/par/sora/natsu": 6, b"foo/fighter": 6},
     "updated-folder-with-file.tar": {b"foo": 6},
@@ -56,7 +57,7 @@ class PublicFiles(Case):
             finally:
                 self.unmount(daemon)
         if path.name in BEYOND_TAR:
-            self.assertNotEqual(extracted.returncode, 0)
+            self.assertTrue(extracted.returncode != 0 or snapshot("want", fields) != views[0])
             sizes = {name: entry["content"][0] for name, entry in views[0].items() if "content" in entry}
             self.assertEqual(sizes, BEYOND_TAR[path.name])
         expected = views[0] if path.name.startswith((*DISPUTED, *BEYOND_TAR)) else snapshot("want", fields)
