@@ -108,7 +108,9 @@ void AddData(archive_entry* entry, image::Member& member) {
 image::Member ToMember(archive_entry* entry) {
   image::Member member;
   const char* path = archive_entry_pathname(entry);
-  if (path == nullptr) FailDamaged("damaged: a member's name is not in its stated encoding");
+  if (path == nullptr) {
+    Fail(ErrorKind::kUnsupported, "a member's name is not valid in its stated encoding");
+  }
   member.path = path;
   member.mode = archive_entry_mode(entry);
   if ((member.mode & S_IFMT) == 0) member.mode |= S_IFREG;

@@ -31,15 +31,11 @@ class NameLocale {
   locale_t before_;
 };
 
-[[noreturn]] void FailEncrypted() {
-  Fail(ErrorKind::kUnsupported, "it is encrypted, and lz4sfs does not support encryption");
-}
-
 class SourceFeed final : public Feed {
  public:
   explicit SourceFeed(SourcePtr source) : source_(std::move(source)) {}
 
-  Bytes Read() override {
+  Bytes Next() override {
     piece_size_ = std::clamp(piece_size_ * 2, kSmallestPiece, buffer_.size());
     const MutableBytes piece =
         buffer_.span().first(std::min(piece_size_, source_->size() - position_));
@@ -48,7 +44,7 @@ class SourceFeed final : public Feed {
     return piece;
   }
 
-  uint64_t Skip(uint64_t count) override {
+  uint64_t Leap(uint64_t count) override {
     count = std::min(count, source_->size() - position_);
     MoveTo(position_ + count);
     return count;
@@ -93,7 +89,7 @@ struct LibarchiveReader::Callbacks {
 
   static la_ssize_t Read(archive* /*unused*/, void* data, const void** bytes) {
     return Guarded(data, [&](Feed& feed) {
-      const Bytes piece = feed.Read();
+      const Bytes piece = feed.Next();
       *bytes = piece.data();
       return piece.size();
     });
@@ -107,7 +103,7 @@ struct LibarchiveReader::Callbacks {
   }
 
   static la_int64_t Skip(archive* /*unused*/, void* data, la_int64_t count) {
-    return Guarded(data, [&](Feed& feed) { return feed.Skip(static_cast<uint64_t>(count)); });
+    return Guarded(data, [&](Feed& feed) { return feed.Leap(static_cast<uint64_t>(count)); });
   }
 };
 
@@ -137,16 +133,13 @@ void LibarchiveReader::Open(const Dialect& dialect) {
   archive_read_set_read_callback(handle, Callbacks::Read);
   archive_read_set_skip_callback(handle, Callbacks::Skip);
   if (feed_.Seek(0, SEEK_CUR)) archive_read_set_seek_callback(handle, Callbacks::Seek);
-  const int status = archive_read_open1(handle);
-  if (status != ARCHIVE_OK && !feed_failure_ && !dialect.if_unrecognised.empty()) {
-    FailDamaged("{}", dialect.if_unrecognised);
-  }
-  Check(status);
+  Check(archive_read_open1(handle));
 }
 
 void LibarchiveReader::Check(int status) {
   if (feed_failure_) std::rethrow_exception(feed_failure_);
   if (status == ARCHIVE_OK || status == ARCHIVE_EOF) return;
+  if (archive_errno(archive_.get()) == ENOMEM) throw std::bad_alloc();
   const char* text = archive_error_string(archive_.get());
   std::string message = text != nullptr ? text : "truncated or invalid archive";
   if (message.ends_with('\n')) message.pop_back();
@@ -164,8 +157,10 @@ std::optional<image::Member> LibarchiveReader::Next() {
   const NameLocale locale(unicode_names_);
   archive_entry* entry = nullptr;
   const int status = archive_read_next_header(archive_.get(), &entry);
-  // A warning is about a name that does not convert, or an attribute that libarchive ignores.
-  Check(status == ARCHIVE_WARN ? ARCHIVE_OK : status);
+  // Other warnings are about a name that does not convert, or an attribute that libarchive ignores.
+  const char* text = status == ARCHIVE_WARN ? archive_error_string(archive_.get()) : nullptr;
+  const bool malformed = text != nullptr && std::strstr(text, "malformed pax") != nullptr;
+  Check(status == ARCHIVE_WARN && !malformed ? ARCHIVE_OK : status);
   if (status == ARCHIVE_EOF) return std::nullopt;
   if (IsEncrypted(entry)) FailEncrypted();
   ++count_;
@@ -185,11 +180,6 @@ Bytes LibarchiveReader::ReadData() {
 
 void LibarchiveReader::SkipData() {
   if (std::exchange(skipped_, count_) != count_) Check(archive_read_data_skip(archive_.get()));
-}
-
-std::string LibarchiveReader::MethodName() const {
-  const char* name = archive_format_name(archive_.get());
-  return name != nullptr ? name : "";
 }
 
 int LibarchiveReader::FilterCount() const { return archive_filter_count(archive_.get()) - 1; }

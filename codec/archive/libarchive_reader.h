@@ -19,9 +19,9 @@ class Feed {
   virtual ~Feed() = default;
 
   // The next bytes, valid until the next call. Empty at the end.
-  virtual Bytes Read() = 0;
+  virtual Bytes Next() = 0;
   // Passes over up to `count` bytes, and returns how many.
-  virtual uint64_t Skip(uint64_t count) = 0;
+  virtual uint64_t Leap(uint64_t /*count*/) { return 0; }
   // As lseek does. Nothing if the feed cannot go there.
   virtual std::optional<uint64_t> Seek(int64_t /*offset*/, int /*whence*/) { return std::nullopt; }
 };
@@ -32,8 +32,6 @@ struct Dialect {
   // The format stores names in Unicode, and they are shown in UTF-8. Otherwise they keep their
   // bytes.
   bool unicode_names = false;
-  // What it means if libarchive does not recognise the input. If empty, libarchive's own words.
-  std::string_view if_unrecognised;
 };
 
 class LibarchiveReader final : public MemberReader {
@@ -51,8 +49,6 @@ class LibarchiveReader final : public MemberReader {
 
   // How many members Next has returned.
   uint64_t count() const { return count_; }
-  // The format, and for zip the current member's method.
-  std::string MethodName() const;
   // How many compressions libarchive undoes before it reads the format.
   int FilterCount() const;
   // How much of what the feed gave is used up.

@@ -11,7 +11,8 @@ class Tar final : public Archive {
 
   void List(image::Whiteouts whiteouts, lz4s::v2::ContainerWriter& out) const override {
     image::TreeBuilder tree(whiteouts);
-    TarReader reader(std::make_unique<SourceDecoder>(input_->Seekable()));
+    TarReader reader(std::make_unique<SourceDecoder>(input_->Seekable()),
+                     whiteouts != image::Whiteouts::kKeep);
     ForEachMember(reader, [&](const image::Member& member) {
       if (const auto file = tree.Add(member)) tree.SetContent(*file, reader.data_offset());
     });
@@ -20,8 +21,9 @@ class Tar final : public Archive {
 
   FramingPtr OpenData(const lz4s::v2::Container& /*list*/) const override { return nullptr; }
 
-  std::unique_ptr<MemberReader> ReadInOrder() const override {
-    return std::make_unique<TarReader>(input_->StartDecoder());
+  std::unique_ptr<MemberReader> ReadInOrder(image::Whiteouts whiteouts) const override {
+    return std::make_unique<TarReader>(input_->StartDecoder(),
+                                       whiteouts != image::Whiteouts::kKeep);
   }
 
  private:

@@ -2,12 +2,16 @@
 
 #include <archive.h>
 
+#include "codec/archive/tar_headers.h"
 #include "codec/base/cancel.h"
 
 namespace lz4sfs::archives {
 namespace {
 
 constexpr size_t kSmallestPiece = 8 * kKiB;
+constexpr size_t kEndMarkSize = 2 * kTarBlockSize;
+// tar writes in records of this size, unless it is told otherwise.
+constexpr size_t kRecordSize = 20 * kTarBlockSize;
 
 constexpr Dialect kTar{[](archive* handle) {
   archive_read_support_format_tar(handle);
@@ -15,28 +19,6 @@ constexpr Dialect kTar{[](archive* handle) {
 }};
 
 }  // namespace
-
-bool LooksLikeTar(Bytes head) {
-  constexpr size_t kChecksumAt = 148;
-  constexpr size_t kChecksumSize = 8;
-  if (head.size() < kTarBlockSize) return false;
-  int64_t stated = 0;
-  for (const uint8_t digit : head.subspan(kChecksumAt, kChecksumSize)) {
-    const bool octal = digit >= '0' && digit <= '7';
-    if (!octal && stated != 0) break;
-    if (!octal && digit != ' ') return false;
-    if (octal) stated = (stated * 8) + (digit - '0');
-  }
-  // Some old writers summed signed bytes.
-  int64_t sum = 0;
-  int64_t signed_sum = 0;
-  for (size_t i = 0; i < kTarBlockSize; ++i) {
-    const uint8_t byte = i - kChecksumAt < kChecksumSize ? ' ' : head[i];
-    sum += byte;
-    signed_sum += byte < 128 ? byte : byte - 256;
-  }
-  return stated == sum || stated == signed_sum;
-}
 
 // Gives libarchive a member's data in large pieces, and all else one block at a time. So between
 // two members libarchive holds nothing back, and the reader can look at what comes next.
@@ -57,13 +39,18 @@ class TarReader::BlockFeed final : public Feed {
     if (kept != 0) std::memmove(buffer_.data(), ahead_.data(), kept);
     piece_size_ = std::clamp(piece_size_ * 2, kSmallestPiece, buffer_.size());
     size_t size = kept + input_.ReadFully(buffer_.span().subspan(kept, piece_size_ - kept));
-    // umoci ends a layer with its last byte of data, without filling the block.
-    if (size < piece_size_ && position_ + size == data_end_) {
-      const size_t padding = RoundUp(data_end_, kTarBlockSize) - data_end_;
-      std::fill_n(buffer_.data() + size, padding, 0);
-      size += padding;
+    // A tar may lack some of the padding after its last byte of data: umoci writes none.
+    const uint64_t padded_end = RoundUp(data_end_, kTarBlockSize);
+    if (size < piece_size_ && position_ + size >= data_end_ && position_ + size < padded_end) {
+      std::fill(buffer_.data() + size, buffer_.data() + (padded_end - position_), 0);
+      size = padded_end - position_;
     }
     return ahead_ = buffer_.span().first(size);
+  }
+
+  Bytes PeekBlock() {
+    const Bytes ahead = Peek();
+    return ahead.first(std::min(ahead.size(), kTarBlockSize));
   }
 
   // Passes over bytes that Peek returned. libarchive never sees them.
@@ -72,16 +59,18 @@ class TarReader::BlockFeed final : public Feed {
     position_ += count;
   }
 
-  Bytes Read() override {
+  Bytes Next() override {
     const uint64_t end = RoundUp(std::max(data_end_, position_ + 1), kTarBlockSize);
     const Bytes ahead = Peek();
     const Bytes piece = ahead.first(std::min(ahead.size(), end - position_));
+    if (headers) headers->Add(piece);
     Drop(piece.size());
     given_ += piece.size();
     return piece;
   }
 
-  uint64_t Skip(uint64_t count) override {
+  uint64_t Leap(uint64_t count) override {
+    if (headers) return 0;
     const uint64_t start = position_;
     Drop(std::min<uint64_t>(count, ahead_.size()));
     // Whole blocks only: the last one of the data may have to be filled.
@@ -94,6 +83,8 @@ class TarReader::BlockFeed final : public Feed {
     return position_ - start;
   }
 
+  std::optional<TarHeaders> headers;  // While libarchive reads some.
+
  private:
   Decoder& input_;
   Buffer buffer_{256 * kKiB};
@@ -104,8 +95,8 @@ class TarReader::BlockFeed final : public Feed {
   uint64_t data_end_ = 0;  // Of the current member, without its padding.
 };
 
-TarReader::TarReader(std::unique_ptr<Decoder> input)
-    : input_(std::move(input)), feed_(std::make_unique<BlockFeed>(*input_)) {}
+TarReader::TarReader(std::unique_ptr<Decoder> input, bool layer)
+    : input_(std::move(input)), layer_(layer), feed_(std::make_unique<BlockFeed>(*input_)) {}
 
 TarReader::~TarReader() = default;
 
@@ -113,8 +104,11 @@ std::optional<image::Member> TarReader::Next() {
   if (members_) InContext(context_, [this] { FinishMember(); });
   std::optional<image::Member> member;
   if (FindHeader()) {
+    TarHeaders& headers = feed_->headers.emplace();
     if (!members_) members_.emplace(*feed_, kTar);
     member = members_->Next();
+    if (member) headers.Amend(*member);
+    feed_->headers.reset();
   }
   if (!member) {
     input_->Skip(UINT64_MAX);
@@ -135,13 +129,38 @@ void TarReader::FinishMember() {
 }
 
 bool TarReader::FindHeader() {
-  for (bool marked = false;; marked = true) {
-    const Bytes ahead = feed_->Peek();
-    if (ahead.empty()) return false;
-    if (ahead.size() < kTarBlockSize) FailTruncated();
-    // Some writers leave rubbish after the zeros that end a tar. `tar` stops there too.
-    if (!AllZero(ahead.first(kTarBlockSize))) return !marked || LooksLikeTar(ahead);
-    feed_->Drop(kTarBlockSize);
+  const uint64_t start = feed_->position();
+  Bytes block;
+  do {
+    feed_->Drop(block.size());
+    if (layer_ && feed_->position() - start == kEndMarkSize) return false;
+    block = feed_->PeekBlock();
+  } while (!block.empty() && AllZero(block));
+  if (block.empty()) return false;
+
+  const uint64_t zeros = feed_->position() - start;
+  if (zeros == 0 && block.size() < kTarBlockSize) FailTruncated();
+  if (zeros == 0 || (zeros >= kEndMarkSize && LooksLikeTar(block))) return true;
+  JudgeRubbish(zeros >= kEndMarkSize);
+  return false;
+}
+
+void TarReader::JudgeRubbish(bool after_end_mark) {
+  // Old writers fill their last record from a used buffer, headers and all, and AIX leaves a few
+  // stray bytes in it. pixz adds an index.
+  const uint64_t start = feed_->position();
+  const uint64_t record_end = after_end_mark ? RoundUp(start, kRecordSize) : 0;
+  uint64_t zeros = 0;
+  uint64_t others = 0;
+  bool has_header = false;
+  for (Bytes block; !has_header && !(block = feed_->PeekBlock()).empty();
+       feed_->Drop(block.size())) {
+    has_header = feed_->position() >= record_end && LooksLikeTar(block);
+    zeros = AllZero(block) ? zeros + block.size() : 0;
+    others += block.size() - static_cast<size_t>(std::ranges::count(block, 0));
+  }
+  if (has_header || (zeros >= kEndMarkSize && (!after_end_mark || others > kMostStrayBytes))) {
+    FailDamaged("damaged: the tar goes on at byte {}, after zeros in place of a header", start);
   }
 }
 

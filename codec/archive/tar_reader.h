@@ -10,15 +10,11 @@
 
 namespace lz4sfs::archives {
 
-inline constexpr size_t kTarBlockSize = 512;
-
-// True if `head` starts with a tar header whose checksum is right.
-bool LooksLikeTar(Bytes head);
-
 class TarReader final : public MemberReader {
  public:
   // Once the members end, the rest of `input` is read too: a stream's checksum comes last.
-  explicit TarReader(std::unique_ptr<Decoder> input);
+  // A container layer ends at its first end mark. Other tars may have been joined.
+  TarReader(std::unique_ptr<Decoder> input, bool layer);
   ~TarReader() override;
   TarReader(const TarReader&) = delete;
   TarReader& operator=(const TarReader&) = delete;
@@ -36,8 +32,11 @@ class TarReader final : public MemberReader {
   void FinishMember();
   // Passes over zeros. False if no member follows them.
   bool FindHeader();
+  // Throws if what follows the zeros is the rest of a tar that has lost a header.
+  void JudgeRubbish(bool after_end_mark);
 
   std::unique_ptr<Decoder> input_;
+  bool layer_;
   std::unique_ptr<BlockFeed> feed_;
   std::optional<LibarchiveReader> members_;
   std::string context_;  // Names the current member.

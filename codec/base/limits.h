@@ -19,6 +19,8 @@ inline constexpr size_t kTreeDepth = 2048;
 inline constexpr uint64_t kTreeEntries = 1'000'000'000;
 // All extended attributes of one file together.
 inline constexpr size_t kXattrsSize = kMiB;
+// One extended header of a tar: the most that libarchive reads.
+inline constexpr size_t kTarHeaderSize = kMiB;
 // A file given with --dict.
 inline constexpr size_t kDictionaryFileSize = 16 * kMiB;
 // What one decoder may allocate: `zstd --long=31` needs 2 GiB, `xz -9` 65 MiB.

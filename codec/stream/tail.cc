@@ -5,9 +5,6 @@
 namespace lz4sfs {
 namespace {
 
-// No format has a member with data in so few bytes. A Linux kernel image ends in four.
-constexpr uint64_t kMostStrayBytes = 8;
-
 // In any encoding that keeps ASCII as it is.
 bool IsText(uint8_t byte) {
   constexpr uint8_t kDosEnd = 0x1A;

@@ -14,6 +14,9 @@
 
 namespace lz4sfs {
 
+// No format has a member with data in so few bytes. A Linux kernel image ends in four.
+inline constexpr uint64_t kMostStrayBytes = 8;
+
 // The counts of stored bytes that a decoder has passed over.
 struct Leftovers {
   uint64_t padding = 0;
