@@ -8,6 +8,7 @@
 #include "cache/seek/seek_tools.h"
 #include "codec/base/thread_pool.h"
 #include "codec/net/http.h"
+#include "codec/oci/platform.h"
 #include "codec/stream/stream.h"
 
 namespace lz4sfs {
@@ -19,6 +20,7 @@ struct WorkspaceOptions {
   unsigned threads = AvailableCores();
   ReadOptions read;
   HttpOptions http;
+  std::optional<archives::Platform> platform;
   // Also saves what is so small that building it again would cost next to nothing.
   bool save_all = false;
   // Gets what a user should know, though nothing has failed.

@@ -10,11 +10,6 @@ namespace {
 
 using Element = simdjson::dom::element;
 
-#ifdef __aarch64__
-constexpr std::string_view kArchitecture = "arm64";
-#else
-constexpr std::string_view kArchitecture = "amd64";
-#endif
 constexpr int kMostIndexDepth = 8;
 
 std::string Text(Element element, std::string_view pointer) {
@@ -64,6 +59,7 @@ class Document {
       FailDamaged("damaged: '{}' does not match its digest", path);
     }
     if (const auto error = parser_.parse(text_).get(root_); error != simdjson::SUCCESS) {
+      if (error == simdjson::MEMALLOC) throw std::bad_alloc();
       FailDamaged("damaged: '{}' is not valid JSON: {}", path, simdjson::error_message(error));
     }
   }
@@ -83,32 +79,65 @@ bool HasTag(const std::string& name, const std::string& tag) {
   return name == tag || name.ends_with(":" + tag) || name.ends_with("/" + tag);
 }
 
-// Picks one of `candidates`, each of which has the `names` that the function gives.
-Element Choose(std::vector<Element> candidates, const std::string& tag,
-               const std::function<std::vector<std::string>(Element)>& names) {
-  std::string known;
-  std::erase_if(candidates, [&](Element candidate) {
-    bool tagged = tag.empty();
-    for (const std::string& name : names(candidate)) {
-      if (!name.empty()) known += (known.empty() ? "" : ", ") + name;
-      tagged = tagged || HasTag(name, tag);
+// Of a configuration, or of the "platform" in a descriptor. Nothing if it states none.
+std::optional<Platform> PlatformOf(Element element, const std::string& pointer) {
+  Platform platform =
+      Platform::From(Text(element, pointer + "/os"), Text(element, pointer + "/architecture"),
+                     Text(element, pointer + "/variant"));
+  if (platform.architecture.empty()) return std::nullopt;
+  return platform;
+}
+
+struct Candidate {
+  Element element;
+  std::vector<std::string> names;
+  std::optional<Platform> platform;
+};
+
+Element Choose(std::vector<Candidate> candidates, const OciChoice& choice) {
+  std::string tags;
+  std::erase_if(candidates, [&](const Candidate& candidate) {
+    bool tagged = choice.tag.empty();
+    for (const std::string& name : candidate.names) {
+      if (!name.empty()) tags += (tags.empty() ? "" : ", ") + name;
+      tagged = tagged || HasTag(name, choice.tag);
     }
     return !tagged;
   });
+  const Platform wanted = choice.platform.value_or(Platform::OfHost());
+  std::string platforms;
   if (candidates.size() > 1) {
-    std::erase_if(candidates, [](Element candidate) {
-      const std::string architecture = Text(candidate, "/platform/architecture");
-      return !architecture.empty() &&
-             (architecture != kArchitecture || Text(candidate, "/platform/os") != "linux");
+    std::erase_if(candidates, [&](const Candidate& candidate) {
+      if (candidate.platform)
+        platforms += (platforms.empty() ? "" : ", ") + candidate.platform->Text();
+      return candidate.platform && !wanted.Accepts(*candidate.platform);
     });
+    if (candidates.empty()) {
+      Fail(ErrorKind::kIo, "it has no such image for {}; give --platform one of these: {}",
+           wanted.Text(), platforms);
+    }
   }
-  if (candidates.size() == 1) return candidates[0];
-  Fail(ErrorKind::kIo, "it has {} for linux/{}{}{}",
-       candidates.empty() ? "no such image" : "several images", kArchitecture,
-       known.empty() ? "" : "; name one as LAYOUT:TAG, of these: ", known);
+  // Among the forms of one image, the baseline runs everywhere; failing that, the first counts.
+  const bool one_image = std::ranges::all_of(candidates, [&](const Candidate& candidate) {
+    return candidate.platform && candidate.names == candidates[0].names;
+  });
+  if (candidates.size() == 1 || (one_image && !candidates.empty())) {
+    const auto exact = std::ranges::find(candidates, wanted, &Candidate::platform);
+    return (exact != candidates.end() ? *exact : candidates[0]).element;
+  }
+  Fail(ErrorKind::kIo, "it has {} for {}{}{}",
+       candidates.empty() ? "no such image" : "several images", wanted.Text(),
+       tags.empty() ? "" : "; name one as LAYOUT:TAG, of these: ", tags);
 }
 
-OciImage WithConfig(const Document& config, std::vector<OciLayer> layers) {
+OciImage WithConfig(const Document& config, std::vector<OciLayer> layers, const OciChoice& choice) {
+  std::optional<Platform> own = PlatformOf(config.root(), "");
+  // An index may state a variant that the configuration leaves out.
+  if (own && choice.platform && own->variant.empty()) own->variant = choice.platform->variant;
+  if (own && choice.platform && !choice.platform->Accepts(*own)) {
+    Fail(ErrorKind::kIo, "its image is for {}, not for {}",
+         PlatformOf(config.root(), "").value_or(*own).Text(), choice.platform->Text());
+  }
   const std::vector<Element> digests = Elements(config.root(), "/rootfs/diff_ids");
   if (digests.size() != layers.size()) {
     FailDamaged("damaged: its configuration and its manifest disagree on the count of layers");
@@ -117,16 +146,22 @@ OciImage WithConfig(const Document& config, std::vector<OciLayer> layers) {
   return {config.text(), std::move(layers)};
 }
 
-OciImage FromIndex(const LayoutFiles& files, const Document& index, const std::string& tag,
+OciImage FromIndex(const LayoutFiles& files, const Document& index, const OciChoice& choice,
                    int depth) {
-  if (depth > kMostIndexDepth) FailDamaged("damaged: its indexes nest too deeply");
-  const Element chosen = Choose(Elements(index.root(), "/manifests"), tag, [](Element descriptor) {
-    return std::vector{Text(descriptor, "/annotations/org.opencontainers.image.ref.name"),
-                       Text(descriptor, "/annotations/io.containerd.image.name")};
-  });
+  if (depth > kMostIndexDepth) {
+    Fail(ErrorKind::kLimit, "its indexes nest deeper than the limit of {}", kMostIndexDepth);
+  }
+  std::vector<Candidate> candidates;
+  for (const Element descriptor : Elements(index.root(), "/manifests")) {
+    candidates.push_back({descriptor,
+                          {Text(descriptor, "/annotations/org.opencontainers.image.ref.name"),
+                           Text(descriptor, "/annotations/io.containerd.image.name")},
+                          PlatformOf(descriptor, "/platform")});
+  }
+  const Element chosen = Choose(std::move(candidates), choice);
   const Document manifest(files, ToDigest(Text(chosen, "/digest")));
   if (!Elements(manifest.root(), "/manifests").empty()) {
-    return FromIndex(files, manifest, "", depth + 1);
+    return FromIndex(files, manifest, {"", choice.platform}, depth + 1);
   }
   std::vector<OciLayer> layers;
   for (const Element layer : Elements(manifest.root(), "/layers")) {
@@ -134,22 +169,26 @@ OciImage FromIndex(const LayoutFiles& files, const Document& index, const std::s
     layers.push_back({BlobPath(digest), digest, {}});
   }
   return WithConfig(Document(files, ToDigest(Text(manifest.root(), "/config/digest"))),
-                    std::move(layers));
+                    std::move(layers), choice);
 }
 
-OciImage FromDockerManifest(const LayoutFiles& files, const std::string& tag) {
+OciImage FromDockerManifest(const LayoutFiles& files, const OciChoice& choice) {
   const Document manifest(files, "manifest.json", std::nullopt);
-  const Element chosen = Choose(Elements(manifest.root(), ""), tag, [](Element image) {
-    std::vector<std::string> names;
-    for (const Element name : Elements(image, "/RepoTags")) names.push_back(Text(name, ""));
-    return names;
-  });
+  std::vector<Candidate> candidates;
+  for (const Element image : Elements(manifest.root(), "")) {
+    Candidate& candidate = candidates.emplace_back(Candidate{image});
+    for (const Element name : Elements(image, "/RepoTags"))
+      candidate.names.push_back(Text(name, ""));
+    candidate.platform =
+        PlatformOf(Document(files, Text(image, "/Config"), std::nullopt).root(), "");
+  }
+  const Element chosen = Choose(std::move(candidates), choice);
   std::vector<OciLayer> layers;
   for (const Element path : Elements(chosen, "/Layers")) {
     layers.push_back({Text(path, ""), std::nullopt, {}});
   }
   const std::string config = Text(chosen, "/Config");
-  return WithConfig(Document(files, config, DigestInName(config)), std::move(layers));
+  return WithConfig(Document(files, config, DigestInName(config)), std::move(layers), choice);
 }
 
 }  // namespace
@@ -160,13 +199,16 @@ SourcePtr OpenLayoutFile(const LayoutFiles& files, const std::string& path) {
   return file;
 }
 
-OciImage FindOciImage(const LayoutFiles& files, const std::string& tag) {
+OciImage FindOciImage(const LayoutFiles& files, const OciChoice& choice) {
   // Where there are both, Docker's manifest lists just the platform that was saved.
-  if (files("manifest.json") != nullptr) return FromDockerManifest(files, tag);
-  if (files("index.json") == nullptr) {
+  const bool has_index = files("index.json") != nullptr;
+  if (files("manifest.json") != nullptr && !(has_index && choice.platform)) {
+    return FromDockerManifest(files, choice);
+  }
+  if (!has_index) {
     FailDamaged("it is no OCI layout or 'docker save' file: it has no index.json or manifest.json");
   }
-  return FromIndex(files, Document(files, "index.json", std::nullopt), tag, 0);
+  return FromIndex(files, Document(files, "index.json", std::nullopt), choice, 0);
 }
 
 }  // namespace lz4sfs::archives

@@ -9,6 +9,7 @@
 
 #include "codec/base/hash.h"
 #include "codec/io/source.h"
+#include "codec/oci/platform.h"
 
 namespace lz4sfs::archives {
 
@@ -26,9 +27,14 @@ struct OciImage {
   std::vector<OciLayer> layers;  // The base comes first.
 };
 
-// `tag` may be empty if there is only one image. Of several platforms, this machine's is taken.
+struct OciChoice {
+  std::string tag;  // May be empty if there is only one image.
+  // If set, the image must be for it. If not, of several platforms this machine's is taken.
+  std::optional<Platform> platform;
+};
+
 // The digests of all that it reads are checked.
-OciImage FindOciImage(const LayoutFiles& files, const std::string& tag);
+OciImage FindOciImage(const LayoutFiles& files, const OciChoice& choice);
 
 SourcePtr OpenLayoutFile(const LayoutFiles& files, const std::string& path);
 

@@ -42,7 +42,8 @@ void ReadLayer(const LayoutFiles& files, const OciLayer& layer, bool first_time,
     const FramingPtr framing = OpenFraming(Sniff(*blob, "").stream, blob, {});
     Sha256 hash;
     TarReader reader(std::make_unique<HashingDecoder>(
-        framing ? framing->Start() : std::make_unique<SourceDecoder>(blob), hash));
+                         framing ? framing->Start() : std::make_unique<SourceDecoder>(blob), hash),
+                     true);
     ForEachMember(reader, [&](const image::Member& member) { visit(reader, member); });
     if (hash.Finish() != layer.tar_digest) {
       FailDamaged("damaged: it does not match the digest in the image's configuration");

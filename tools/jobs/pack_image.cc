@@ -15,13 +15,13 @@
 namespace lz4sfs::tools {
 namespace {
 
-void AddArchive(const StoredFile& file, image::ImagePacker& packer) {
+void AddArchive(const StoredFile& file, image::Whiteouts whiteouts, image::ImagePacker& packer) {
   if (file.is_image()) Fail(ErrorKind::kUnsupported, "it is an image already");
   // A layer's kind of whiteouts also says that a tar of only zeros is expected.
   const MemberTreePtr tree =
       OpenMembers(file, {"it is not a tar, zip or 7z archive", ErrorKind::kDamaged},
                   image::Whiteouts::kConvert);
-  archives::PackMembers(*tree->archive()->ReadInOrder(), packer);
+  archives::PackMembers(*tree->archive()->ReadInOrder(whiteouts), packer);
 }
 
 // A tag may hold colons too, so the path is the shortest part that exists.
@@ -56,7 +56,7 @@ std::string AddOci(const std::string& input, Workspace& workspace, image::ImageP
       return nullptr;
     }
   };
-  const archives::OciImage oci = archives::FindOciImage(files, tag);
+  const archives::OciImage oci = archives::FindOciImage(files, {tag, workspace.options.platform});
   archives::PackLayers(files, oci, packer);
   return oci.config;
 }
@@ -84,7 +84,7 @@ void PackImage(const std::string& input, const PackSettings& settings, const Pac
   if (settings.oci) {
     config = AddOci(input, workspace, packer);
   } else if (settings.tar) {
-    AddArchive(OpenFile(workspace, input, Plain::kAccepted), packer);
+    AddArchive(OpenFile(workspace, input, Plain::kAccepted), options.whiteouts, packer);
   } else {
     image::PackFolder(input, left_out, packer);
   }
