@@ -17,7 +17,11 @@ class Content : public archives::Input {
  public:
   // Getting it may take a scan of the whole file.
   virtual const ReaderPtr& Reader() const = 0;
-  SourcePtr Seekable() const final { return Reader(); }
+
+  SourcePtr Seekable() const final {
+    const SourcePtr plain = Reader()->stream().plain_source();
+    return plain != nullptr ? plain : Reader();
+  }
 
   // True if Reader takes no scan, and serves any range at full speed and with every check.
   virtual bool fine_grained() const = 0;

@@ -25,6 +25,10 @@ class MemberReader {
   virtual Leftovers leftovers() const { return {}; }
 };
 
+[[noreturn]] inline void FailEncrypted() {
+  Fail(ErrorKind::kUnsupported, "it is encrypted, and lz4sfs does not support encryption");
+}
+
 // For InContext.
 inline std::string MemberContext(const image::Member& member) {
   return fmt::format("'{}'", member.path.substr(0, 4096));
@@ -61,8 +65,8 @@ class Archive {
   virtual void List(image::Whiteouts whiteouts, lz4s::v2::ContainerWriter& out) const = 0;
   // Decodes the content that the tables in `list` point into. Null if that is the input itself.
   virtual FramingPtr OpenData(const lz4s::v2::Container& list) const = 0;
-  // One pass, with every check that the format has.
-  virtual std::unique_ptr<MemberReader> ReadInOrder() const = 0;
+  // One pass, with every check that the format has. `whiteouts` only says if it is a layer.
+  virtual std::unique_ptr<MemberReader> ReadInOrder(image::Whiteouts whiteouts) const = 0;
 };
 
 using ArchivePtr = std::shared_ptr<const Archive>;

@@ -1,40 +1,45 @@
 #include "codec/archive/packed_archive.h"
 
 #include <mutex>
-#include <set>
+#include <numeric>
+
+#include "codec/archive/member_spans.h"
 
 namespace lz4sfs::archives {
 namespace {
 
-// An array of Span, whose context is the count of members before the span's first.
-constexpr std::string_view kSpansSection = "spans";
+// libarchive reaches a member only by a walk over those before it. So past this many, small blocks
+// share spans, which grow until decoding one takes about as long as that walk.
+constexpr uint64_t kMostLoneBlocks = 256;
+constexpr uint64_t kSpanSizeForEachMember = 4 * kKiB;
 constexpr size_t kMostParkedReaders = 4;
 
-// Readers that stand between two members, for a later span to go on with.
+// Readers that stand at the end of a span, for the next one to go on with. To reach any other, a
+// reader would decode all that lies between, and fail if some of that is damaged; a new one does
+// not.
 class ReaderPool {
  public:
   ReaderPool(SourcePtr source, const Dialect& dialect)
       : source_(std::move(source)), dialect_(dialect) {}
 
-  std::unique_ptr<LibarchiveReader> Take(uint64_t members_before) {
+  // A span's context is the count of members before its first.
+  std::unique_ptr<LibarchiveReader> Take(const Span& span) {
     std::unique_ptr<LibarchiveReader> reader;
     {
       const std::scoped_lock lock(mutex_);
-      auto best = parked_.upper_bound(members_before);
-      if (best != parked_.begin()) reader = std::move(parked_.extract(--best).mapped());
+      if (auto parked = parked_.extract(span.decoded.offset)) reader = std::move(parked.mapped());
     }
     if (reader == nullptr) reader = std::make_unique<LibarchiveReader>(source_, dialect_);
-    while (reader->count() < members_before) {
+    while (reader->count() < span.context) {
       if (!reader->Next()) FailTruncated();
     }
     return reader;
   }
 
-  void Park(std::unique_ptr<LibarchiveReader> reader) {
+  void Park(uint64_t decoded_offset, std::unique_ptr<LibarchiveReader> reader) {
     const std::scoped_lock lock(mutex_);
-    if (parked_.size() == kMostParkedReaders) parked_.erase(std::prev(parked_.end()));
-    const uint64_t count = reader->count();
-    parked_[count] = std::move(reader);
+    if (parked_.size() == kMostParkedReaders) parked_.erase(parked_.begin());
+    parked_[decoded_offset] = std::move(reader);
   }
 
  private:
@@ -44,11 +49,11 @@ class ReaderPool {
   std::map<uint64_t, std::unique_ptr<LibarchiveReader>> parked_;
 };
 
-// Decodes members one after the other, until it has `size` bytes.
+// Decodes members one after the other, until it has the bytes of a span.
 class MemberDecoder final : public Decoder {
  public:
-  MemberDecoder(ReaderPool& pool, uint64_t members_before, uint64_t size)
-      : pool_(pool), reader_(pool.Take(members_before)), left_(size) {}
+  MemberDecoder(ReaderPool& pool, const Span& span)
+      : pool_(pool), reader_(pool.Take(span)), end_(span.decoded.end()), left_(span.decoded.size) {}
 
   size_t Read(MutableBytes out) override {
     while (pending_.empty()) {
@@ -60,7 +65,7 @@ class MemberDecoder final : public Decoder {
 
  private:
   bool BeginMember() {
-    if (left_ == 0 && reader_ != nullptr) pool_.Park(std::move(reader_));
+    if (left_ == 0 && reader_ != nullptr) pool_.Park(end_, std::move(reader_));
     while (reader_ != nullptr && !in_member_) {
       const std::optional<image::Member> member = reader_->Next();
       if (!member) FailTruncated();
@@ -84,6 +89,7 @@ class MemberDecoder final : public Decoder {
 
   ReaderPool& pool_;
   std::unique_ptr<LibarchiveReader> reader_;
+  uint64_t end_;
   uint64_t left_;
   bool in_member_ = false;
   std::string context_;
@@ -91,42 +97,45 @@ class MemberDecoder final : public Decoder {
   Bytes pending_;
 };
 
-class MemberFraming final : public Framing {
+class PackedFraming final : public MemberFraming {
  public:
-  MemberFraming(SourcePtr source, const Dialect& dialect, SpanTable table)
-      : pool_(std::move(source), dialect), table_(std::move(table)) {}
+  PackedFraming(const lz4s::v2::Container& list, SourcePtr source, const Dialect& dialect)
+      : MemberFraming(list), pool_(std::move(source), dialect) {}
 
-  std::optional<SpanTable> OwnSpans() const override { return table_; }
-
-  std::unique_ptr<Decoder> Start() const override {
-    return std::make_unique<MemberDecoder>(pool_, 0, table_.decoded_size());
-  }
+  bool ChecksMembers() const override { return true; }
 
   std::unique_ptr<Decoder> Resume(const Span& span, Bytes /*state*/) const override {
-    return std::make_unique<MemberDecoder>(pool_, span.context, span.decoded.size);
+    return std::make_unique<MemberDecoder>(pool_, span);
   }
 
  private:
   mutable ReaderPool pool_;
-  SpanTable table_;
 };
 
 class PackedArchive final : public Archive {
  public:
-  PackedArchive(SourcePtr archive, const PackedFormat& format)
-      : archive_(std::move(archive)), format_(format) {}
+  PackedArchive(SourcePtr archive, const Dialect& dialect,
+                std::vector<uint64_t> (*block_sizes)(const Source&))
+      : archive_(std::move(archive)), dialect_(dialect), block_sizes_(block_sizes) {}
 
   void List(image::Whiteouts whiteouts, lz4s::v2::ContainerWriter& out) const override {
     image::TreeBuilder tree(whiteouts);
     SpanTable table;
-    std::set<std::string> methods;
-    LibarchiveReader reader(archive_, format_.dialect);
+    LibarchiveReader reader(archive_, dialect_);
+    std::vector<uint64_t> starts = block_sizes_(*archive_);
+    std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), uint64_t{0});
     ForEachMember(reader, [&](const image::Member& member) {
-      if (const auto file = tree.Add(member)) tree.SetContent(*file, table.decoded_size());
+      const uint64_t offset = table.decoded_size();
+      if (const auto file = tree.Add(member)) tree.SetContent(*file, offset);
+      // libarchive decodes a link's target as it passes, and from then on all that it skips.
+      if (S_ISLNK(member.mode)) starts.clear();
       if (member.size == 0) return;
-      if (methods.insert(reader.MethodName()).second) TryMethod(reader.count());
-      const bool joins = !table.spans.empty() && table.spans.back().decoded.size + member.size <=
-                                                     format_.most_span_size(reader.count());
+      if (table.spans.empty()) TryMethod(reader.count());
+      const bool joins =
+          !table.spans.empty() &&
+          (!std::ranges::binary_search(starts, offset) ||
+           (table.spans.size() > kMostLoneBlocks && table.spans.back().decoded.size + member.size <=
+                                                        reader.count() * kSpanSizeForEachMember));
       table.Add(member.size, {}, reader.count() - 1);
       if (joins) {
         table.spans.pop_back();
@@ -134,24 +143,22 @@ class PackedArchive final : public Archive {
       }
     });
     tree.Write(out, image::TreeHeader::kNoOwners);
-    out.AddSection(kSpansSection, lz4s::v2::ContainerWriter::Need::kRequired,
-                   RecordBytes(table.spans));
+    SaveSpans(table, out);
   }
 
   FramingPtr OpenData(const lz4s::v2::Container& list) const override {
-    return std::make_shared<MemberFraming>(archive_, format_.dialect,
-                                           DecodeSpans(*list.Section(kSpansSection)));
+    return std::make_shared<PackedFraming>(list, archive_, dialect_);
   }
 
-  std::unique_ptr<MemberReader> ReadInOrder() const override {
-    return std::make_unique<LibarchiveReader>(archive_, format_.dialect);
+  std::unique_ptr<MemberReader> ReadInOrder(image::Whiteouts /*whiteouts*/) const override {
+    return std::make_unique<LibarchiveReader>(archive_, dialect_);
   }
 
  private:
   // A method that libarchive lacks shows only in an attempt to decode. A reader of its own makes
   // it, since the listing one would then have to decode all that it skips in a solid archive.
   void TryMethod(uint64_t member_number) const {
-    LibarchiveReader trial(archive_, format_.dialect);
+    LibarchiveReader trial(archive_, dialect_);
     while (trial.count() < member_number && trial.Next()) {
     }
     try {
@@ -162,13 +169,15 @@ class PackedArchive final : public Archive {
   }
 
   SourcePtr archive_;
-  PackedFormat format_;
+  Dialect dialect_;
+  std::vector<uint64_t> (*block_sizes_)(const Source&);
 };
 
 }  // namespace
 
-ArchivePtr OpenPacked(SourcePtr archive, const PackedFormat& format) {
-  return std::make_shared<PackedArchive>(std::move(archive), format);
+ArchivePtr OpenPacked(SourcePtr archive, const Dialect& dialect,
+                      std::vector<uint64_t> (*block_sizes)(const Source&)) {
+  return std::make_shared<PackedArchive>(std::move(archive), dialect, block_sizes);
 }
 
 }  // namespace lz4sfs::archives

@@ -1,19 +1,14 @@
 #pragma once
 
-// Archives that compress their members themselves, read through libarchive. The content that their
-// tables point into is the data of all members, joined in their order.
+// Archives that compress their members themselves, read through libarchive.
 
 #include "codec/archive/libarchive_reader.h"
 
 namespace lz4sfs::archives {
 
-struct PackedFormat {
-  Dialect dialect;
-  // Members share a span of the content until it would pass this size. `members` counts all that
-  // have been listed so far.
-  uint64_t (*most_span_size)(uint64_t members);
-};
-
-ArchivePtr OpenPacked(SourcePtr archive, const PackedFormat& format);
+// `block_sizes` gives the decoded size of each run of members that is compressed by itself, in
+// order. If it gives none, all are taken for one.
+ArchivePtr OpenPacked(SourcePtr archive, const Dialect& dialect,
+                      std::vector<uint64_t> (*block_sizes)(const Source&));
 
 }  // namespace lz4sfs::archives

@@ -4,7 +4,7 @@
 
 #include "codec/archive/seven_zip.h"
 #include "codec/archive/tar.h"
-#include "codec/archive/tar_reader.h"
+#include "codec/archive/tar_headers.h"
 #include "codec/archive/zip.h"
 
 namespace lz4sfs {

@@ -31,6 +31,8 @@ class Stream {
   // The byte at `offset` may be served before the check that covers it. That check is made when
   // the byte at the returned offset is decoded.
   virtual uint64_t CheckedAt(uint64_t offset) const { return offset; }
+  // Null unless the stream is the bytes of that source, as they are.
+  virtual SourcePtr plain_source() const { return nullptr; }
   // How many bytes from `offset` on are known to be zeros without decoding them.
   virtual uint64_t ZerosAt(uint64_t /*offset*/) const { return 0; }
 };
@@ -56,6 +58,7 @@ class PlainStream final : public FineGrainedStream {
 
   uint64_t size() const override { return source_->size(); }
   void Decode(uint64_t offset, MutableBytes out) const override { source_->ReadAt(offset, out); }
+  SourcePtr plain_source() const override { return source_; }
 
  private:
   SourcePtr source_;

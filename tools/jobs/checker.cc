@@ -103,17 +103,44 @@ class ContainerCheck {
   std::optional<Error> tree_fault_;
 };
 
-Leftovers ReadAll(const StoredFile& file) {
+void ListLostMembers(const MemberTree& tree, Findings& findings) {
+  const image::Image& tables = tree.tables();
+  std::multimap<uint64_t, std::pair<uint64_t, std::string>> files;  // In the order of their data.
+  tables.Walk(image::kRoot, [&](const std::string& path, image::InodeNumber /*number*/,
+                                const image::Inode& inode) {
+    if (!S_ISREG(inode.mode)) return;
+    for (const image::Extent& extent : tables.ExtentsIn(inode, {0, inode.size})) {
+      files.emplace(extent.content_offset, std::pair(extent.size, path));
+    }
+  });
+  NullSink nowhere;
+  for (const auto& [offset, file] : files) {
+    try {
+      Copy(*tree.data().Reader(), {offset, file.first}, nowhere);
+    } catch (const Error& error) {
+      if (error.kind() != ErrorKind::kDamaged) throw;
+      findings.damaged_files.push_back(file.second);
+    }
+  }
+}
+
+Leftovers ReadAll(const StoredFile& file, Findings& findings) {
   const MemberTreePtr tree = FindMembers(file);
   NullSink nowhere;
   if (tree == nullptr) return WriteContent(*file.decoded(), 1, nowhere);
-  if (!tree->format()->bare) return WriteContent(tree->data(), 1, nowhere);
-  const std::unique_ptr<archives::MemberReader> reader = tree->archive()->ReadInOrder();
-  archives::ForEachMember(*reader, [&](const image::Member& /*member*/) {
-    while (!reader->ReadData().empty()) {
-    }
-  });
-  return reader->leftovers();
+  const bool bare = tree->format()->bare;
+  if (!bare) tree->tables();
+  try {
+    const auto reader = tree->archive()->ReadInOrder(image::Whiteouts::kKeep);
+    archives::ForEachMember(*reader, [&](const image::Member& /*member*/) {
+      while (!reader->ReadData().empty()) {
+      }
+    });
+    return reader->leftovers();
+  } catch (const Error& error) {
+    if (error.kind() == ErrorKind::kDamaged && !bare) ListLostMembers(*tree, findings);
+    throw;
+  }
 }
 
 }  // namespace
@@ -124,7 +151,7 @@ void CheckFile(const StoredFile& file, unsigned threads, Findings& findings) {
     return;
   }
   const auto [stream, archive] = file.format();
-  if (const uint64_t trailing_size = ReadAll(file).foreign) {
+  if (const uint64_t trailing_size = ReadAll(file, findings).foreign) {
     const std::string message =
         fmt::format("{} unrelated bytes follow the compressed data", trailing_size);
     if (stream != Format::kLzip) FailDamaged("{}", message);

@@ -12,7 +12,8 @@ class Verify final : public Command {
   About about() const override {
     return {"verify",
             "Check every byte of files",
-            "For a damaged image it lists the files that are lost; 'unpack --keep-going' saves the "
+            "For a damaged image, zip or 7z it lists the files that are lost; 'unpack "
+            "--keep-going' saves the "
             "others.",
             {"lz4sfs verify data/*.lz4s"}};
   }

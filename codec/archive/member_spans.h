@@ -1,0 +1,24 @@
+#pragma once
+
+// For archives that compress their members themselves. The content that their tables point into is
+// the data of all members, joined, and a section of the list says where decoding can start in it.
+
+#include "codec/archive/archive.h"
+
+namespace lz4sfs::archives {
+
+void SaveSpans(const SpanTable& table, lz4s::v2::ContainerWriter& list);
+
+// Leaves only Resume to the format.
+class MemberFraming : public Framing {
+ public:
+  explicit MemberFraming(const lz4s::v2::Container& list);
+
+  std::optional<SpanTable> OwnSpans() const final { return DecodeSpans(*saved_); }
+  std::unique_ptr<Decoder> Start() const final;
+
+ private:
+  SourcePtr saved_;
+};
+
+}  // namespace lz4sfs::archives
