@@ -21,6 +21,9 @@ inline constexpr uint64_t kTreeEntries = 1'000'000'000;
 inline constexpr size_t kXattrsSize = kMiB;
 // One extended header of a tar: the most that libarchive reads.
 inline constexpr size_t kTarHeaderSize = kMiB;
+// The Zstandard frame of one dictionary, or of one block of a section.
+inline constexpr size_t kSmallBlobSize = kMiB;
+inline constexpr size_t kExternalDictionaries = 4096;
 // A file given with --dict.
 inline constexpr size_t kDictionaryFileSize = 16 * kMiB;
 // What one decoder may allocate: `zstd --long=31` needs 2 GiB, `xz -9` 65 MiB.

@@ -29,9 +29,9 @@ Image::Image(const lz4s::v2::Container& container)
       names_(container.Section(kNamesSection)),
       extents_(container.Section(kExtentsSection)),
       values_(container.Section(kValuesSection)) {
+  if (inode_count() == 0) FailDamaged("damaged: its tree has no root");
   if (std::max(inode_count() - 1, entries_->size() / sizeof(StoredEntry)) > limits::kTreeEntries) {
-    Fail(ErrorKind::kLimit, "its tree is empty, or over the limit of {} entries",
-         limits::kTreeEntries);
+    Fail(ErrorKind::kLimit, "its tree is over the limit of {} entries", limits::kTreeEntries);
   }
   if (!S_ISDIR(GetInode(kRoot).mode)) FailInvalid("inode", kRoot);
 }
@@ -52,7 +52,7 @@ Inode Image::GetInode(uint64_t number) const {
               (inode.extra < number || (number == kRoot && inode.extra == kRoot));
       break;
     case S_IFLNK:
-      valid = inode.size <= limits::kLinkSize && data.Within(values_->size());
+      valid = data.Within(values_->size());
       break;
     case S_IFCHR:
     case S_IFBLK:
@@ -64,9 +64,13 @@ Inode Image::GetInode(uint64_t number) const {
       break;
   }
   if (!valid || inode.mode > UINT16_MAX || inode.link_count == 0 ||
-      inode.mtime_nanoseconds >= 1'000'000'000 || inode.xattrs_size > limits::kXattrsSize ||
+      inode.mtime_nanoseconds >= 1'000'000'000 ||
       !Range{inode.xattrs_offset, inode.xattrs_size}.Within(values_->size())) {
     FailInvalid("inode", number);
+  }
+  if (S_ISLNK(inode.mode) && inode.size > limits::kLinkSize) {
+    Fail(ErrorKind::kLimit, "a link's target is longer than the limit of {} bytes",
+         limits::kLinkSize);
   }
   return inode;
 }
@@ -157,8 +161,11 @@ std::string Image::LinkTarget(const Inode& link) const {
 }
 
 Xattrs Image::GetXattrs(const Inode& inode, OverlayNamespace overlay) const {
+  if (inode.xattrs_size > limits::kXattrsSize) {
+    Fail(ErrorKind::kLimit, "its extended attributes are over the limit of 1 MiB");
+  }
   Xattrs xattrs = DecodeXattrs(values_->Read({inode.xattrs_offset, inode.xattrs_size}));
-  if ((inode.flags & Inode::kOpaque) != 0) {
+  if (S_ISDIR(inode.mode) && (inode.flags & Inode::kOpaque) != 0) {
     xattrs[overlay == OverlayNamespace::kUser ? "user.overlay.opaque" : "trusted.overlay.opaque"] =
         "y";
   }

@@ -1,8 +1,19 @@
 #include "codec/image/tables.h"
 
+#include <sys/sysmacros.h>
 #include "codec/base/limits.h"
 
 namespace lz4sfs::image {
+
+dev_t DeviceOf(const Inode& device) {
+  const uint64_t high = device.data >> 32;
+  const uint64_t low = device.data & UINT32_MAX;
+  if (high >> 12 != 0 || low >> 20 != 0) {
+    Fail(ErrorKind::kLimit, "the device number {}:{} is past the limit of Linux, 4095:1048575",
+         high, low);
+  }
+  return makedev(high, low);
+}
 
 std::string EncodeXattrs(const Xattrs& xattrs) {
   ByteVector out;

@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 
+#include <sys/types.h>
 #include "codec/base/bytes.h"
 #include "codec/io/xattrs.h"
 
@@ -77,6 +78,9 @@ struct Extent {
 
   uint64_t file_end() const { return file_offset + size; }
 };
+
+// The number of a device. Throws kLimit if Linux would take it for another.
+dev_t DeviceOf(const Inode& device);
 
 std::string EncodeXattrs(const Xattrs& xattrs);
 Xattrs DecodeXattrs(Bytes stored);

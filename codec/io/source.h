@@ -28,6 +28,9 @@ class Source {
   // Like ReadAt, for a caller whose own checksums would reveal a change.
   void ReadUnguarded(uint64_t offset, MutableBytes out) const;
 
+  // Throws kStale if the bytes may have changed since the source was opened.
+  virtual void CheckUnchanged() const {}
+
   // A hint that all of `range` is about to be read in small pieces.
   virtual void WillNeed(Range /*range*/) const {}
 
@@ -41,7 +44,6 @@ class Source {
  protected:
   // The range lies within the source, and is not empty.
   virtual void Fill(uint64_t offset, MutableBytes out) const = 0;
-  virtual void CheckUnchanged() const {}
 
  private:
   void CheckWithin(Range range) const;

@@ -233,6 +233,7 @@ void List(fuse_req_t request, fuse_ino_t folder, size_t size, off_t offset, fuse
                    [&](const std::string& name, const Found& found, uint64_t next) {
                      if (!add(name, EntryOf(fs, found), next + kDots)) return false;
                      const struct stat& status = found.attributes.status;
+                     if (found.node == 0) return true;
                      if (!kPlus) {
                        fs.tree.Forget(found.node, 1);
                      } else if (S_ISREG(status.st_mode) && status.st_size != 0) {

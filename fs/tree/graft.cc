@@ -41,6 +41,7 @@ auto GraftTree::Route(NodeId node, Handle* handle, Work work) {
 }
 
 Found GraftTree::Adopt(NodeId folder, const Guest& guest, Found found) {
+  found.attributes.status.st_ino = InodeIn(guest, found.attributes.status.st_ino);
   if (found.node == 0) return found;
   if ((found.node - kRootNode) >> (64 - host_bits_) != 0) {
     guest.tree->Forget(found.node, 1);
@@ -54,7 +55,6 @@ Found GraftTree::Adopt(NodeId folder, const Guest& guest, Found found) {
     pin = {guest.tree, pin.lookups + 1};
   }
   found.node = (found.node - kRootNode) << host_bits_ | point;
-  found.attributes.status.st_ino = InodeIn(guest, found.attributes.status.st_ino);
   return found;
 }
 
@@ -76,7 +76,8 @@ void GraftTree::List(NodeId folder, Handle* handle, uint64_t position, const Vis
     guest.tree->List(GuestPart(folder), open != nullptr ? open->inner.get() : nullptr, position,
                      [&](const std::string& name, const Found& found, uint64_t next) {
                        if (visit(name, Adopt(folder, guest, found), next)) return true;
-                       Release(HostPart(folder), 1);  // The guest takes back its own part.
+                       // The guest takes back its own part.
+                       if (found.node != 0) Release(HostPart(folder), 1);
                        return false;
                      });
   });

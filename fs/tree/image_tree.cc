@@ -1,6 +1,5 @@
 #include "fs/tree/image_tree.h"
 
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
 namespace lz4sfs {
@@ -27,8 +26,7 @@ Attributes ImageTree::AttributesOf(NodeId node, const image::Inode& inode) const
   status.st_gid = owned ? inode.gid : kSelf.gid;
   status.st_atim = status.st_mtim = status.st_ctim = {inode.mtime_seconds, inode.mtime_nanoseconds};
   SetSize(status, inode.size, S_ISREG(inode.mode) ? image_.DataSize(inode) : 0);
-  if (S_ISCHR(inode.mode) || S_ISBLK(inode.mode))
-    status.st_rdev = makedev(inode.data >> 32, inode.data & UINT32_MAX);
+  if (S_ISCHR(inode.mode) || S_ISBLK(inode.mode)) status.st_rdev = image::DeviceOf(inode);
   return {status};
 }
 
@@ -49,7 +47,15 @@ void ImageTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, const
   const image::Inode inode = InodeOf(folder);
   while (position < inode.size) {
     for (const image::Entry& entry : image_.List(inode, position, kBatch)) {
-      if (!visit(entry.name, Child(folder, entry), ++position)) return;
+      Found found;
+      try {
+        found = Child(folder, entry);
+      } catch (const Error& error) {
+        // It stays listed, and its lookup gives the error.
+        if (error.kind() != ErrorKind::kDamaged && error.kind() != ErrorKind::kLimit) throw;
+        found = NameOnly(entry.inode + kRootNode, entry.type);
+      }
+      if (!visit(entry.name, found, ++position)) return;
     }
   }
 }

@@ -31,6 +31,14 @@ struct Found {
   double lifetime = kForever;
 };
 
+// For a listing: an entry that the kernel has to look up by itself. `type` may be 0, for unknown.
+inline Found NameOnly(ino_t inode, mode_t type) {
+  Found found;
+  found.attributes.status.st_ino = inode;
+  found.attributes.status.st_mode = type;
+  return found;
+}
+
 // What a mount shows. Any number of threads may use one.
 class Tree {
  public:

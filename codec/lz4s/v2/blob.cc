@@ -5,9 +5,19 @@
 #include <memory>
 
 #include "codec/base/hash.h"
+#include "codec/base/limits.h"
+#include "codec/base/per_thread.h"
+#include "codec/base/text.h"
 
 namespace lz4sfs::lz4s::v2 {
 namespace {
+
+template <typename T, T* (*kCreate)(), size_t (*kFree)(T*)>
+struct Context : std::unique_ptr<T, size_t (*)(T*)> {
+  Context() : std::unique_ptr<T, size_t (*)(T*)>(kCreate(), kFree) {
+    if (this->get() == nullptr) throw std::bad_alloc();
+  }
+};
 
 uint64_t StoredSize(uint64_t payload_size) {
   return payload_size + (DivideUp(payload_size, kPagePayload) * sizeof(uint64_t));
@@ -44,6 +54,7 @@ MutableBytes ReadBlob(const Source& file, const BlobRef& blob, Range range, Buff
     const size_t count = std::min(kPageSize, size - at) - sizeof(uint64_t);
     const uint64_t position = blob.offset + skipped + at;
     if (Checksum({&pages[at], count}, blob.salt + position) != Load<uint64_t>(&pages[at + count])) {
+      file.CheckUnchanged();  // A change looks like damage, and is the true cause.
       FailDamaged("damaged: wrong checksum for the page at byte {}", position);
     }
     std::memmove(joined, &pages[at], count);
@@ -53,11 +64,9 @@ MutableBytes ReadBlob(const Source& file, const BlobRef& blob, Range range, Buff
 }
 
 CodedBytes CompressSmall(Bytes bytes, int zstd_level) {
-  thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context(ZSTD_createCCtx(),
-                                                                                  ZSTD_freeCCtx);
-  if (context == nullptr) throw std::bad_alloc();
+  static const PerThread<Context<ZSTD_CCtx, ZSTD_createCCtx, ZSTD_freeCCtx>> context;
   ByteVector frame(ZSTD_compressBound(bytes.size()));
-  const size_t size = ZSTD_compressCCtx(context.get(), frame.data(), frame.size(), bytes.data(),
+  const size_t size = ZSTD_compressCCtx(context->get(), frame.data(), frame.size(), bytes.data(),
                                         bytes.size(), zstd_level);
   if (ZSTD_isError(size) != 0) throw std::bad_alloc();
   if (size >= bytes.size()) return {{bytes.begin(), bytes.end()}, Coding::kRaw};
@@ -66,8 +75,12 @@ CodedBytes CompressSmall(Bytes bytes, int zstd_level) {
 }
 
 size_t ReadSmall(const Source& file, const BlobRef& blob, MutableBytes out) {
-  if (blob.size > out.size() || (blob.coding != Coding::kRaw && blob.coding != Coding::kZstd)) {
+  if (blob.coding != Coding::kZstd && (blob.coding != Coding::kRaw || blob.size > out.size())) {
     FailDamaged("damaged: invalid size or coding for the blob at byte {}", blob.offset);
+  }
+  if (blob.size > limits::kSmallBlobSize) {
+    Fail(ErrorKind::kLimit, "the Zstandard blob at byte {} is over the limit of {}", blob.offset,
+         HumanSize(limits::kSmallBlobSize));
   }
   Buffer scratch;
   const Bytes payload = ReadBlob(file, blob, {0, blob.size}, scratch);
@@ -75,11 +88,9 @@ size_t ReadSmall(const Source& file, const BlobRef& blob, MutableBytes out) {
     std::ranges::copy(payload, out.begin());
     return payload.size();
   }
-  thread_local const std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context(ZSTD_createDCtx(),
-                                                                                  ZSTD_freeDCtx);
-  if (context == nullptr) throw std::bad_alloc();
+  static const PerThread<Context<ZSTD_DCtx, ZSTD_createDCtx, ZSTD_freeDCtx>> context;
   const size_t size =
-      ZSTD_decompressDCtx(context.get(), out.data(), out.size(), payload.data(), payload.size());
+      ZSTD_decompressDCtx(context->get(), out.data(), out.size(), payload.data(), payload.size());
   if (ZSTD_isError(size) != 0) FailDamaged("damaged: invalid blob at byte {}", blob.offset);
   return size;
 }

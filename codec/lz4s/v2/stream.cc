@@ -3,6 +3,8 @@
 #include <array>
 
 #include "codec/base/counters.h"
+#include "codec/base/limits.h"
+#include "codec/base/per_thread.h"
 #include "codec/lz4s/decoder/decoder.h"
 #include "codec/lz4s/v2/segment.h"
 
@@ -11,7 +13,6 @@ namespace {
 
 // Stored bytes are read, checked and decoded in pieces that stay in the processor's cache.
 constexpr size_t kPieceSize = 256 * kKiB;
-constexpr size_t kMostExternalDictionaries = 4096;
 
 // What decoding any part of a segment of cells needs, in one buffer for the Memo: the padded
 // dictionary, and then where each cell starts among the segment's tokens.
@@ -45,8 +46,8 @@ struct Located {
 }
 
 Buffer& StoredScratch() {
-  thread_local Buffer buffer;
-  return buffer;
+  static const PerThread<Buffer> buffer;
+  return *buffer;
 }
 
 class V2Stream final : public FineGrainedStream {
@@ -60,14 +61,12 @@ class V2Stream final : public FineGrainedStream {
         segments_->size() != DivideUp(size(), uint64_t{1} << shift_) * sizeof(Segment)) {
       FailDamaged("damaged: the segment table does not fit the content");
     }
-    for (const Digest& digest : ExternalDictionaries(*container_)) {
+    const std::vector<Digest> digests = ExternalDictionaries(*container_);
+    for (const Digest& digest : digests) {
       const auto found = std::ranges::find(options.dictionaries, digest, &Dictionary::digest);
-      if (found == options.dictionaries.end()) {
-        Fail(ErrorKind::kUnsupported, "it needs the dictionary {}: give that file with --dict FILE",
-             FormatDigest(digest));
-      }
-      external_.push_back(*found);
+      external_.push_back(found != options.dictionaries.end() ? *found : nullptr);
     }
+    if (std::ranges::find(external_, nullptr) != external_.end()) RequireThoseInUse(digests);
   }
 
   uint64_t size() const override { return container_->trailer().content_size; }
@@ -93,6 +92,17 @@ class V2Stream final : public FineGrainedStream {
 
  private:
   const Source& body() const { return *container_->body(); }
+
+  void RequireThoseInUse(const std::vector<Digest>& digests) const {
+    for (SourceCursor in(*segments_, {0, segments_->size()}); in.remaining() != 0;) {
+      const auto [data, dictionary] = in.Take<Segment>();
+      if (data.coding == Coding::kCells && dictionary.coding == Coding::kExternal &&
+          dictionary.offset < external_.size() && external_[dictionary.offset] == nullptr) {
+        Fail(ErrorKind::kUnsupported, "it needs the dictionary {}: give that file with --dict FILE",
+             FormatDigest(digests[dictionary.offset]));
+      }
+    }
+  }
 
   Located Locate(uint64_t offset) const {
     const uint64_t number = offset >> shift_;
@@ -214,7 +224,7 @@ class V2Stream final : public FineGrainedStream {
   SourcePtr segments_;
   unsigned shift_;
   bool strict_;
-  std::vector<DictionaryPtr> external_;
+  std::vector<DictionaryPtr> external_;  // Null for one that no segment uses.
   uint64_t owner_ = Memo::NewOwner();
 };
 
@@ -224,7 +234,10 @@ std::vector<Digest> ExternalDictionaries(const Container& container) {
   if (!container.Has(kDictionariesSection)) return {};
   const SourcePtr section = container.Section(kDictionariesSection);
   const uint64_t count = section->size() / sizeof(Digest);
-  if (count > kMostExternalDictionaries) FailDamaged("damaged: it names too many dictionaries");
+  if (count > limits::kExternalDictionaries) {
+    Fail(ErrorKind::kLimit, "it names more dictionaries than the limit of {}",
+         limits::kExternalDictionaries);
+  }
   std::vector<Digest> digests(count);
   for (uint64_t i = 0; i < count; ++i) digests[i] = ReadRecord<Digest>(*section, i);
   return digests;

@@ -64,6 +64,9 @@ Trailer DecodeTrailer(Bytes stored) {
   trailer.sections.resize(in.Take<uint8_t>());
   for (SectionEntry& section : trailer.sections) {
     section.name = AsText(in.TakeBytes(in.Take<uint8_t>()));
+    if (&*std::ranges::find(trailer.sections, section.name, &SectionEntry::name) != &section) {
+      FailDamaged("damaged: the section '{}' stands twice", section.name);
+    }
     section.required = (in.Take<uint8_t>() & kRequiredFlag) != 0;
     section.size = in.Take<uint64_t>();
     if (section.size <= kMostInlineSize) {
