@@ -11,6 +11,8 @@
 
 namespace lz4sfs {
 
+inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
+
 // The size of the well-formed UTF-8 character at the start of `text`, or 0 if there is none.
 size_t Utf8CharacterSize(std::string_view text);
 
@@ -33,6 +35,9 @@ uint64_t ParseSize(std::string_view text);
 bool ParseNumber(std::string_view text, uint64_t& number);
 
 std::string Lowercase(std::string_view text);
+
+// `text` without the blanks and line ends around it.
+std::string_view Trimmed(std::string_view text);
 
 // The pieces between separators, empty ones included.
 std::vector<std::string_view> Split(std::string_view text, char separator);

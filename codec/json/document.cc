@@ -37,23 +37,38 @@ void SkipString(SourceCursor& in, std::string* raw = nullptr) {
   in.Skip(1);
 }
 
-void SkipValue(SourceCursor& in) {
+// From after a container's first bracket to after its last.
+void SkipContainer(SourceCursor& in, KnownEnds& ends) {
+  std::vector<uint64_t> inner;  // Where the open containers inside it start.
+  while (true) {
+    // With bit 5 set, square brackets read as curly ones.
+    SkipWhile(in, [](uint8_t c) { return c != '"' && (c | 0x20) != '{' && (c | 0x20) != '}'; });
+    const auto c = in.Take<uint8_t>();
+    if (c == '"') {
+      SkipString(in);
+    } else if ((c | 0x20) == '{') {
+      if (inner.size() == limits::kJsonDepth) FailMap();
+      inner.push_back(in.position() - 1);
+    } else if (inner.empty()) {
+      return;
+    } else {
+      const Range closed{inner.back(), in.position() - inner.back()};
+      if (closed.size >= KnownEnds::kLeastSize) ends.Add(closed);
+      inner.pop_back();
+    }
+  }
+}
+
+void SkipValue(SourceCursor& in, KnownEnds& ends) {
   const auto first = in.Take<uint8_t>();
   if (first == '"') {
     SkipString(in);
   } else if (first != '{' && first != '[') {
     SkipWhile(in, [](uint8_t c) { return !IsBlank(c) && c != ',' && c != ']' && c != '}'; });
+  } else if (const std::optional<uint64_t> size = ends.SizeAt(in.position() - 1)) {
+    in.Skip(*size - 1);
   } else {
-    // With bit 5 set, square brackets read as curly ones.
-    for (size_t open = 1; open != 0;) {
-      SkipWhile(in, [](uint8_t c) { return c != '"' && (c | 0x20) != '{' && (c | 0x20) != '}'; });
-      const auto c = in.Take<uint8_t>();
-      if (c == '"') {
-        SkipString(in);
-      } else {
-        open = (c | 0x20) == '{' ? open + 1 : open - 1;
-      }
-    }
+    SkipContainer(in, ends);
   }
 }
 
@@ -102,7 +117,7 @@ class Document::Runs {
       if (child.index + 1 == stop.count) {
         in.Skip(in.remaining());
       } else {
-        SkipValue(in);
+        SkipValue(in, document_.ends_);
       }
       child.value.range.size = in.position() - child.value.range.offset;
       if (child.value.kind != Value::Kind::kScalar && child.value.range.size < 2) FailMap();

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "codec/json/known_ends.h"
 #include "codec/json/map.h"
 
 namespace lz4sfs::json {
@@ -54,6 +55,7 @@ class Document {
   const Source& text_;
   const Map& map_;
   bool lines_;
+  mutable KnownEnds ends_;
 };
 
 }  // namespace lz4sfs::json

@@ -14,19 +14,21 @@ using Kind = Value::Kind;
 // The children that a step names: with `all`, every member that has its key.
 std::vector<Child> Step(const Document& document, const Value& parent, const std::string& path,
                         const std::string& step, bool all) {
-  const std::string place = path.empty() ? "the root" : fmt::format("'{}'", path);
-  std::string cause = fmt::format("{} is neither an object nor an array", place);
+  const auto place = [&] { return path.empty() ? "the root" : fmt::format("'{}'", path); };
+  std::string cause;
   uint64_t index = 0;
   if (parent.kind == Kind::kObject) {
     std::vector<Child> members = document.Members(parent, step, all);
     if (!members.empty()) return members;
-    cause = fmt::format("the object at {} has no key '{}'", place, step);
+    cause = fmt::format("the object at {} has no key '{}'", place(), step);
   } else if (parent.kind != Kind::kScalar) {
     const bool is_index = ParseNumber(step, index) && (step == "0" || step[0] != '0');
     if (const auto child = is_index ? document.Element(parent, index) : std::nullopt)
       return {*child};
-    cause = fmt::format("the array at {} has {} elements, and none is '{}'", place,
+    cause = fmt::format("the array at {} has {} elements, and none is '{}'", place(),
                         document.Count(parent), step);
+  } else {
+    cause = fmt::format("{} is neither an object nor an array", place());
   }
   Fail(ErrorKind::kIo, "there is no '{}/{}': {}", path, EscapeStep(step), cause);
 }

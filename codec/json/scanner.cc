@@ -6,6 +6,7 @@
 #include <cctype>
 
 #include "codec/base/limits.h"
+#include "codec/base/per_thread.h"
 #include "codec/base/text.h"
 
 namespace lz4sfs::json {
@@ -41,10 +42,11 @@ size_t WholeCharacters(Bytes text) {
 
 std::string UnescapeKey(std::string_view raw) {
   if (raw.find('\\') == std::string_view::npos) return std::string(raw);
-  thread_local simdjson::dom::parser parser;
+  static const PerThread<simdjson::dom::parser> parser;
   std::string_view text;
-  const bool valid = parser.parse(fmt::format("\"{}\"", raw)).get(text) == simdjson::SUCCESS;
-  return std::string(valid ? text : raw);
+  const simdjson::error_code code = parser->parse(fmt::format("\"{}\"", raw)).get(text);
+  if (code == simdjson::MEMALLOC) throw std::bad_alloc();
+  return std::string(code == simdjson::SUCCESS ? text : raw);
 }
 
 void Scanner::Write(Bytes bytes) {
@@ -88,7 +90,7 @@ void Scanner::CheckEncoding(Bytes head) {
          "it looks like UTF-{0}, and JSON must be UTF-8: convert it with iconv -f UTF-{0} -t UTF-8",
          bits);
   }
-  if (text.starts_with("\xEF\xBB\xBF")) {
+  if (text.starts_with(kByteOrderMark)) {
     held_.erase(held_.begin(), held_.begin() + 3);
     offset_ = 3;
   }
@@ -295,8 +297,17 @@ void Scanner::AddToKey(const uint8_t* from, const uint8_t* to) {
 }
 
 void Scanner::FailAt(const uint8_t* at, std::string_view expected) const {
+  // The scan gets only whole characters.
+  const std::string_view found =
+      AsText({at, static_cast<size_t>(std::max(std::countl_one(*at), 1))});
+  if (found == kByteOrderMark) {
+    FailDamaged(
+        "invalid JSON at byte {}: a byte-order mark stands there, as where files were joined; "
+        "remove the marks with sed 's/^\\xEF\\xBB\\xBF//'",
+        OffsetOf(at));
+  }
   FailDamaged("invalid JSON at byte {}: expected {}, found '{}'", OffsetOf(at), expected,
-              Printable(AsText({at, 1})));
+              Printable(found));
 }
 
 }  // namespace lz4sfs::json
