@@ -15,7 +15,9 @@ target_link_libraries(lz4sfs PRIVATE lz4sfs_commands)
 
 add_library(lz4s SHARED library/lz4s.cc)
 target_link_libraries(lz4s PRIVATE lz4sfs_jobs)
-target_link_options(lz4s PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/library/exports.map)
+# nodelete: threads that outlive a dlclose still call its destructors.
+target_link_options(lz4s PRIVATE LINKER:-z,nodelete
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/library/exports.map)
 target_include_directories(lz4s INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 set_target_properties(lz4s PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1
   PUBLIC_HEADER ${CMAKE_CURRENT_SOURCE_DIR}/library/lz4s.h)

@@ -87,7 +87,10 @@ SharedBuffer WindowCache::Obtain(Key key, size_t size, Use use, const Fill& fill
     lock.lock();
     filling->done = true;
     shard.fillings.erase(key);
-    if (filling->buffer != nullptr) Insert(shard, key, filling->buffer);
+    try {
+      if (filling->buffer != nullptr) Insert(shard, key, filling->buffer);
+    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): then it is not kept.
+    }
     lock.unlock();
     shard.filled.notify_all();
     EvictToFit();
@@ -142,8 +145,10 @@ void WindowCache::Insert(Shard& shard, Key key, const SharedBuffer& buffer) {
     }
     return;
   }
-  shard.tiers[kProbation].push_front({key, buffer, now, kProbation});
-  shard.entries[key] = shard.tiers[kProbation].begin();
+  // All that may throw comes before the entry joins its tier.
+  std::list<Entry> added = {{key, buffer, now, kProbation}};
+  shard.entries[key] = added.begin();
+  shard.tiers[kProbation].splice(shard.tiers[kProbation].begin(), added);
   bytes_[kProbation] += CostOf(buffer);
   shard.NoteOldest();
 }

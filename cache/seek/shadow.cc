@@ -3,6 +3,7 @@
 #include <lz4.h>
 
 #include "codec/base/counters.h"
+#include "codec/base/per_thread.h"
 
 namespace lz4sfs {
 namespace {
@@ -18,8 +19,8 @@ struct Footer {
 };
 
 MutableBytes Scratch() {
-  thread_local Buffer buffer(kMostStoredSize);
-  return buffer.span();
+  static const PerThread<Buffer> buffer;
+  return buffer->Scratch(kMostStoredSize);
 }
 
 }  // namespace

@@ -179,21 +179,17 @@ bool SpanStream::BuildAhead(uint64_t reach) const {
 void SpanStream::StartHelpers(uint64_t wanted) const {
   const std::scoped_lock lock(mutex_);
   wanted_ = wanted;
-  for (; helpers_ < tools_.threads; ++helpers_) SubmitHelper();
+  while (helpers_ < tools_.threads && SubmitHelper()) ++helpers_;
 }
 
-void SpanStream::SubmitHelper() const {
-  tools_.pool.Submit([weak = weak_from_this()] {
+bool SpanStream::SubmitHelper() const {
+  return tools_.pool.Submit([weak = weak_from_this()] {
     const auto self = weak.lock();
     if (self == nullptr) return;
     bool more = false;
     const Defer next([&] {
       const std::scoped_lock lock(self->mutex_);
-      if (more) {
-        self->SubmitHelper();
-      } else {
-        --self->helpers_;
-      }
+      if (!more || !self->SubmitHelper()) --self->helpers_;
     });
     more = self->BuildAhead(kHelperReach);
   });

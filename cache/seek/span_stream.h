@@ -48,7 +48,7 @@ class SpanStream final : public Stream, public std::enable_shared_from_this<Span
   // Decodes a little more of a span that readers may soon want. False if there is none.
   bool BuildAhead(uint64_t reach) const;
   void StartHelpers(uint64_t wanted) const;
-  void SubmitHelper() const;
+  bool SubmitHelper() const;
 
   FramingPtr framing_;
   SpanTable table_;

@@ -5,6 +5,38 @@
 
 namespace lz4sfs {
 
+namespace {
+
+// NOLINTNEXTLINE(cert-err58-cpp): made at the start, while there is memory. Copies share its text.
+const Error kOutOfMemory(ErrorKind::kIo, "out of memory", ENOMEM);
+
+Error Translate() {
+  try {
+    throw;
+  } catch (const Error& error) {
+    return error;
+  } catch (const std::bad_alloc&) {
+    return kOutOfMemory;
+  } catch (const std::exception& error) {
+    return {ErrorKind::kIo, error.what()};
+  }
+}
+
+}  // namespace
+
+Error CurrentError() noexcept {
+  try {
+    return Translate();
+  } catch (...) {
+    return kOutOfMemory;
+  }
+}
+
+Error CurrentErrorIn(std::string_view context) {
+  const Error error = CurrentError();
+  return {error.kind(), fmt::format("{}: {}", context, error.what()), error.system_error()};
+}
+
 void ThrowFormatted(ErrorKind kind, fmt::string_view format, fmt::format_args args) {
   throw Error(kind, fmt::vformat(format, args));
 }

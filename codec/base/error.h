@@ -50,13 +50,19 @@ template <typename... Args>
 // Throws "`action`: what errno says", or the latter alone for an empty action.
 [[noreturn]] void FailErrno(std::string_view action = {});
 
-// Runs `work`, and puts "`context`: " in front of the message of any Error that it throws.
+// The exception that is being handled, as an Error. It needs no memory to say that there is none.
+Error CurrentError() noexcept;
+
+// The same with "`context`: " in front of its message.
+Error CurrentErrorIn(std::string_view context);
+
+// Runs `work`, and puts "`context`: " in front of the message of whatever it throws.
 template <typename Work>
 decltype(auto) InContext(std::string_view context, Work&& work) {
   try {
     return std::forward<Work>(work)();
-  } catch (const Error& error) {
-    throw Error(error.kind(), fmt::format("{}: {}", context, error.what()), error.system_error());
+  } catch (const std::exception&) {
+    throw CurrentErrorIn(context);
   }
 }
 

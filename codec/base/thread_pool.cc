@@ -28,7 +28,10 @@ void RunOnThreads(unsigned count, const std::function<void()>& work) {
   };
   {
     std::vector<std::jthread> others;
-    for (unsigned i = 1; i < count; ++i) others.emplace_back(run);
+    try {
+      for (unsigned i = 1; i < count; ++i) others.emplace_back(run);
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): fewer threads do the work.
+    }
     run();
   }
   if (failure) std::rethrow_exception(failure);
@@ -44,12 +47,16 @@ ThreadPool::~ThreadPool() {
   for (std::jthread& thread : threads_) thread.join();
 }
 
-void ThreadPool::Submit(std::function<void()> task) {
+void ThreadPool::Enqueue(std::function<void()> task) {
   const std::scoped_lock lock(mutex_);
-  tasks_.push_back(std::move(task));
-  if (tasks_.size() > idle_ && threads_.size() < most_threads_) {
-    threads_.emplace_back([this](const std::stop_token& stop) { Work(stop); });
+  try {
+    if (tasks_.size() >= idle_ && threads_.size() < most_threads_) {
+      threads_.emplace_back([this](const std::stop_token& stop) { Work(stop); });
+    }
+  } catch (const std::exception&) {
+    if (threads_.empty()) throw;
   }
+  tasks_.push_back(std::move(task));
   wake_.notify_one();
 }
 

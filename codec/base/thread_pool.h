@@ -12,8 +12,8 @@ namespace lz4sfs {
 // The number of processors that this process may run on.
 unsigned AvailableCores();
 
-// Runs `work` on `count` threads, this one among them. When one throws, the others are cancelled,
-// and the first exception is thrown here.
+// Runs `work` on `count` threads, this one among them, or on as many as the system gives. When one
+// throws, the others are cancelled, and the first exception is thrown here.
 void RunOnThreads(unsigned count, const std::function<void()>& work);
 
 // Runs tasks in the order given, on threads that start when first needed.
@@ -25,10 +25,20 @@ class ThreadPool {
   ThreadPool(const ThreadPool&) = delete;
   ThreadPool& operator=(const ThreadPool&) = delete;
 
-  // Whatever `task` throws is dropped: a task whose failure matters must pass it on itself.
-  void Submit(std::function<void()> task);
+  // False if there is no memory or no thread for it. Whatever `task` throws is dropped: a task
+  // whose failure matters must pass it on itself.
+  template <typename Task>
+  bool Submit(Task task) noexcept {
+    try {
+      Enqueue(std::move(task));
+      return true;
+    } catch (const std::exception&) {
+      return false;
+    }
+  }
 
  private:
+  void Enqueue(std::function<void()> task);
   void Work(const std::stop_token& stop);
 
   unsigned most_threads_;

@@ -28,8 +28,11 @@ class GzipDecoder final : public Decoder {
     if (!inside_) return;
     const auto bits = static_cast<int>(span.context & kUnusedBits);
     inflatePrime(&stream_, bits, static_cast<uint8_t>(span.context >> 8) >> (8 - bits));
-    if (!state.empty())
-      inflateSetDictionary(&stream_, state.data(), static_cast<uInt>(state.size()));
+    if (!state.empty() && inflateSetDictionary(&stream_, state.data(),
+                                               static_cast<uInt>(state.size())) == Z_MEM_ERROR) {
+      inflateEnd(&stream_);
+      throw std::bad_alloc();
+    }
   }
   ~GzipDecoder() override { inflateEnd(&stream_); }
   GzipDecoder(const GzipDecoder&) = delete;

@@ -46,7 +46,7 @@ void BlockPipeline::Submit() {
       });
   jobs_.push_back({std::exchange(block_, {}), task->get_future()});
   filled_ = 0;
-  pool_.Submit([task] { (*task)(); });
+  if (!pool_.Submit([task] { (*task)(); })) (*task)();
   CommitUntil(most_jobs_ - 1);
 }
 

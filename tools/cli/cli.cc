@@ -114,12 +114,8 @@ int RunProgram(std::vector<std::string> arguments) {
     const int status = Dispatch(arguments);
     FlushPrinted();
     return status;
-  } catch (const Error& error) {
-    return ReportError(error);
-  } catch (const std::bad_alloc&) {
-    return ReportError(Error(ErrorKind::kIo, "out of memory"));
-  } catch (const std::exception& error) {
-    return ReportError(Error(ErrorKind::kIo, error.what()));
+  } catch (const std::exception&) {
+    return ReportError(CurrentError());
   }
 }
 

@@ -51,7 +51,11 @@ int AttemptEach(std::string_view verb, const std::vector<std::string>& locations
 
 int ReportError(const Error& error) {
   std::fflush(stdout);
-  std::fputs(fmt::format("lz4sfs: {}\n", Printable(error.what())).c_str(), stderr);
+  try {
+    std::fputs(fmt::format("lz4sfs: {}\n", Printable(error.what())).c_str(), stderr);
+  } catch (const std::bad_alloc&) {
+    std::fputs("lz4sfs: out of memory\n", stderr);
+  }
   return error.kind() == ErrorKind::kUsage ? 2 : 1;
 }
 

@@ -44,28 +44,36 @@ std::string Line(const std::string& label, Progress::State state, double seconds
          text;
 }
 
+void Draw(const std::stop_token& stop, const std::string& label,
+          const std::function<Progress::State()>& state) try {
+  const auto start = std::chrono::steady_clock::now();
+  std::mutex mutex;
+  std::unique_lock lock(mutex);
+  std::condition_variable_any never;
+  while (!never.wait_for(lock, stop, std::chrono::milliseconds(200),
+                         [&] { return stop.stop_requested(); })) {
+    winsize window{};
+    ioctl(STDERR_FILENO, TIOCGWINSZ, &window);
+    const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
+    const std::string line =
+        Line(label, state(), time.count(), window.ws_col != 0 ? window.ws_col - 1 : 79,
+             Variable("NO_COLOR").empty());
+    std::fputs(("\r" + line + "\033[K").c_str(), stderr);
+    drawn = true;
+  }
+} catch (const std::bad_alloc&) {
+  Progress::Erase();
+}
+
 }  // namespace
 
 Progress::Progress(const std::string& label, bool quiet, std::function<State()> state) {
   if (quiet || isatty(STDERR_FILENO) == 0 || Variable("TERM") == "dumb") return;
-  thread_ = std::jthread(
-      [label = Printable(label), state = std::move(state)](const std::stop_token& stop) {
-        const auto start = std::chrono::steady_clock::now();
-        std::mutex mutex;
-        std::unique_lock lock(mutex);
-        std::condition_variable_any never;
-        while (!never.wait_for(lock, stop, std::chrono::milliseconds(200),
-                               [&] { return stop.stop_requested(); })) {
-          winsize window{};
-          ioctl(STDERR_FILENO, TIOCGWINSZ, &window);
-          const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
-          const std::string line =
-              Line(label, state(), time.count(), window.ws_col != 0 ? window.ws_col - 1 : 79,
-                   Variable("NO_COLOR").empty());
-          std::fputs(("\r" + line + "\033[K").c_str(), stderr);
-          drawn = true;
-        }
-      });
+  // For want of a thread or of memory, the work goes on without its bar.
+  try {
+    thread_ = std::jthread(Draw, Printable(label), std::move(state));
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch)
+  }
 }
 
 Progress Progress::OfReading(const StoredFile& file, unsigned passes, bool quiet) {

@@ -4,6 +4,7 @@
 
 #include "cache/open/json_file.h"
 #include "cache/open/open.h"
+#include "codec/base/per_thread.h"
 #include "codec/base/text.h"
 #include "codec/json/query.h"
 #include "codec/net/url.h"
@@ -12,7 +13,16 @@
 namespace lz4sfs::tools {
 namespace {
 
-thread_local std::string last_error;
+thread_local const char* last_error = "";
+
+void NoteError(const Error& error) noexcept {
+  try {
+    static const PerThread<std::string> text;
+    last_error = (*text = Printable(error.what())).c_str();
+  } catch (const std::bad_alloc&) {
+    last_error = "out of memory";
+  }
+}
 
 struct Opened {
   Opened(const std::string& location, const WorkspaceOptions& options)
@@ -34,10 +44,8 @@ template <typename Result, typename Work>
 Result Guarded(Result failure, Work work) noexcept {
   try {
     return work();
-  } catch (const std::bad_alloc&) {
-    last_error = "out of memory";
-  } catch (const std::exception& error) {
-    last_error = Printable(error.what());
+  } catch (const std::exception&) {
+    NoteError(CurrentError());
   }
   return failure;
 }
@@ -173,4 +181,4 @@ int lz4s_pack(const char* input, const char* output, const char* const* options)
   });
 }
 
-const char* lz4s_last_error() { return last_error.c_str(); }
+const char* lz4s_last_error() { return last_error; }

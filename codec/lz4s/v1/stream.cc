@@ -1,6 +1,7 @@
 #include "codec/lz4s/v1/stream.h"
 
 #include "codec/base/counters.h"
+#include "codec/base/per_thread.h"
 #include "codec/lz4s/decoder/decoder.h"
 #include "codec/lz4s/v1/layout.h"
 
@@ -105,18 +106,18 @@ class V1Stream final : public FineGrainedStream {
     const Boundary begin = boundaries.front();
     const Boundary end = boundaries.back();
 
-    thread_local Buffer stored_buffer;
-    thread_local Buffer decoded_buffer;
+    static const PerThread<Buffer> stored_buffer;
+    static const PerThread<Buffer> decoded_buffer;
     const size_t stored_size = end.stored - begin.stored;
     uint8_t* tokens =
-        stored_buffer.Scratch(kWindowSize + stored_size + kDecoderSlack).data() + kWindowSize;
+        stored_buffer->Scratch(kWindowSize + stored_size + kDecoderSlack).data() + kWindowSize;
     const size_t from_file = std::min<uint64_t>(begin.stored, kWindowSize);
     source_->ReadAt(begin.stored - from_file, {tokens - from_file, from_file + stored_size});
     const Bytes from_dictionary =
         dictionary_ ? dictionary_->Tail(kWindowSize - from_file) : Bytes{};
     uint8_t* floor = tokens - from_file - from_dictionary.size();
     std::ranges::copy(from_dictionary, floor);
-    uint8_t* decoded = decoded_buffer.Scratch(end.decoded - begin.decoded).data();
+    uint8_t* decoded = decoded_buffer->Scratch(end.decoded - begin.decoded).data();
 
     const size_t steps = boundaries.size() - 1;
     const size_t lane_count = strict_ ? steps : std::min(steps, kLaneCount);
