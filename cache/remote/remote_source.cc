@@ -7,6 +7,7 @@
 #include "codec/base/cancel.h"
 #include "codec/base/defer.h"
 #include "codec/base/hash.h"
+#include "codec/base/per_thread.h"
 #include "codec/base/text.h"
 #include "codec/base/thread_pool.h"
 #include "codec/net/http_source.h"
@@ -64,7 +65,11 @@ class RemoteSource final : public Source {
       std::unique_lock lock(mutex_);
       while (fetching_.contains(block)) WaitOrCancel(fetched_, lock);
       const uint64_t missing = Claim(block, end);
-      if (!std::exchange(tracked, true)) Track(wanted);
+      try {
+        if (!std::exchange(tracked, true)) Track(wanted);
+      } catch (
+          const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): then there is no readahead.
+      }
       lock.unlock();
       if (missing != 0) {
         take(block, Fetch(block, missing).span());
@@ -78,9 +83,9 @@ class RemoteSource final : public Source {
 
   // A reader of small pieces asks for one block many times, and checking it costs more than that.
   Bytes Load(uint64_t block) const {
-    thread_local Buffer buffer(kBlockSize);
+    static const PerThread<Buffer> buffer;
     thread_local Memo::Key held{};
-    const MutableBytes bytes = buffer.span().first(BlockRange(block).size);
+    const MutableBytes bytes = buffer->Scratch(kBlockSize).first(BlockRange(block).size);
     if (std::exchange(held, {}) != Memo::Key{owner_, block} && !store_.Load(block, bytes)) {
       http_->ReadAt(block * kBlockSize, bytes);
       Keep(block, bytes);
@@ -91,19 +96,25 @@ class RemoteSource final : public Source {
 
   // Marks the blocks from `first` on that nobody has or fetches, and returns their count.
   uint64_t Claim(uint64_t first, uint64_t end) const {
+    std::set<uint64_t> claimed;  // Apart, so that a lack of memory leaves none marked.
     uint64_t block = first;
     while (block < std::min(end, first + kLongestRequest) && !fetching_.contains(block) &&
            !store_.Has(block) && memory_.Find({owner_, block}) == nullptr) {
-      fetching_.insert(block++);
+      claimed.insert(block++);
     }
+    fetching_.merge(claimed);
     return block - first;
+  }
+
+  void Unclaim(uint64_t first, uint64_t count) const {
+    fetching_.erase(fetching_.lower_bound(first), fetching_.lower_bound(first + count));
+    fetched_.notify_all();
   }
 
   Buffer Fetch(uint64_t first, uint64_t count) const {
     const Defer release([&] {
       const std::scoped_lock lock(mutex_);
-      fetching_.erase(fetching_.lower_bound(first), fetching_.lower_bound(first + count));
-      fetched_.notify_all();
+      Unclaim(first, count);
     });
     Buffer bytes(BlockRange(first, count).size);
     http_->ReadAt(first * kBlockSize, bytes.span());
@@ -123,7 +134,9 @@ class RemoteSource final : public Source {
     end = std::min(end, DivideUp(size(), kBlockSize));
     while (first < end) {
       const uint64_t count = Claim(first, end);
-      if (count != 0) pool_.Submit([this, first, count] { Fetch(first, count); });
+      if (count != 0 && !pool_.Submit([this, first, count] { Fetch(first, count); })) {
+        Unclaim(first, count);
+      }
       first += std::max<uint64_t>(count, 1);
     }
   }
@@ -158,15 +171,8 @@ SourcePtr OpenRemote(const std::string& url, const HttpOptions& options, WindowC
                      DiskCache& disk) {
   const std::string name = KeyOf(WithoutSignature(url)) + ".url";
   const std::string note = disk.ReadNote(name).value_or("");
-  const std::vector<std::string_view> fields = Split(note, '\n');
-  std::optional<HttpVersion> known;
-  if (uint64_t size = 0; fields.size() == 3 && ParseNumber(fields[0], size)) {
-    known = {size, std::string(fields[1]), std::string(fields[2])};
-  }
-  auto http = std::make_unique<HttpSource>(url, options, kBlockSize, known);
-  const HttpVersion& now = http->version();
-  if (!known || !known->Matches(now))
-    disk.WriteNote(name, fmt::format("{}\n{}\n{}", now.size, now.etag, now.modified));
+  auto http = std::make_unique<HttpSource>(url, options, kBlockSize, HttpVersion::Decode(note));
+  if (const std::string now = http->version().Encode(); now != note) disk.WriteNote(name, now);
   return std::make_shared<RemoteSource>(std::move(http), memory, disk);
 }
 

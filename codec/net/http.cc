@@ -9,7 +9,7 @@
 #include "codec/base/cancel.h"
 #include "codec/base/counters.h"
 #include "codec/base/text.h"
-#include "codec/io/file.h"
+#include "codec/net/headers.h"
 
 namespace lz4sfs {
 namespace {
@@ -19,7 +19,9 @@ namespace {
 class Curl {
   static void* Load() {
     void* library = dlopen("libcurl.so.4", RTLD_NOW | RTLD_LOCAL);
-    if (library == nullptr) Fail(ErrorKind::kUnsupported, "URLs need libcurl: install libcurl4");
+    if (library == nullptr) {
+      Fail(ErrorKind::kIo, "URLs need libcurl, from the package libcurl4: {}", dlerror());
+    }
     return library;
   }
 
@@ -39,6 +41,7 @@ class Curl {
   decltype(&curl_##name) name = reinterpret_cast<decltype(&curl_##name)>(Find("curl_" #name))
   // NOLINTEND(bugprone-macro-parentheses)
   LZ4SFS_CURL(global_init);
+  LZ4SFS_CURL(getdate);
   LZ4SFS_CURL(easy_init);
   LZ4SFS_CURL(easy_cleanup);
   LZ4SFS_CURL(easy_setopt);
@@ -61,44 +64,73 @@ const Curl& Api() {
   return curl;
 }
 
-std::string_view Trimmed(std::string_view text) {
-  constexpr std::string_view kBlank = " \t\r\n";
-  text.remove_prefix(std::min(text.find_first_not_of(kBlank), text.size()));
-  return text.substr(0, text.find_last_not_of(kBlank) + 1);
-}
+class Transfer {
+ public:
+  explicit Transfer(const HttpRequest& request) : request_(request) {}
 
-struct Transfer {
-  MutableBytes out;
-  HttpReply reply;
+  // No exception may pass through libcurl.
+  template <size_t (Transfer::*kTake)(std::string_view)>
+  static size_t Callback(const char* data, size_t /*one*/, size_t size, void* self) {
+    auto* transfer = static_cast<Transfer*>(self);
+    try {
+      return (transfer->*kTake)({data, size});
+    } catch (const std::bad_alloc&) {
+      transfer->out_of_memory = true;
+      return 0;
+    }
+  }
 
-  static size_t OnHeader(const char* data, size_t /*one*/, size_t size, void* self) {
-    HttpReply& reply = static_cast<Transfer*>(self)->reply;
-    const std::string_view line(data, size);
+  size_t TakeHeader(std::string_view line) {
+    const size_t colon = line.find(':');
     if (uint64_t status = 0;
         line.starts_with("HTTP/") && ParseNumber(line.substr(line.find(' ') + 1, 3), status)) {
       reply = {.status = static_cast<long>(status)};  // What came before was a proxy's.
+    } else if (colon != std::string_view::npos) {
+      const std::string_view more = Trimmed(line.substr(colon + 1));
+      std::string& value = reply.fields[HeaderName(line)];
+      if (value != more) (value += value.empty() ? "" : ", ") += more;
     }
-    const size_t colon = line.find(':');
-    const std::string name = Lowercase(line.substr(0, colon));
-    const std::string_view value = Trimmed(line.substr(colon + 1));
-    if (name == "etag") reply.version.etag = value;
-    if (name == "last-modified") reply.version.modified = value;
-    if (name == "content-range") reply.content_range = value;
-    return size;
+    return line.size();
   }
 
-  static size_t OnBody(const char* data, size_t /*one*/, size_t size, void* self) {
-    Transfer& transfer = *static_cast<Transfer*>(self);
-    uint64_t& filled = transfer.reply.version.size;
+  size_t TakeBody(std::string_view text) {
     // The page that comes with a redirect or an error is of no use, whatever its size.
-    if (transfer.reply.status >= 300) return size;
-    const size_t count = std::min(size, transfer.out.size() - filled);
-    std::copy_n(data, count, transfer.out.data() + filled);
-    filled += count;
-    counters.fetched_bytes.Add(count);
-    transfer.reply.overflowed = count != size;
-    return count;
+    if (reply.status >= 300) return text.size();
+    if (!std::exchange(begun_, true) && reply.status == 206) Align();
+    const size_t skipped = std::min<uint64_t>(skip_, text.size());
+    Bytes rest = AsBytes(text.substr(skipped));
+    const size_t count = MoveFront(rest, request_.out.first(room_).subspan(reply.size));
+    skip_ -= skipped;
+    reply.size += count;
+    counters.fetched_bytes.Add(skipped + count);
+    reply.overflowed = !rest.empty();
+    return skipped + count;
   }
+
+  // True if a 206 has given some of what was asked for, and all that it claims of that.
+  bool Fits() const {
+    return reply.size != 0 && reply.size == room_ && !(reply.overflowed && ends_in_room_);
+  }
+
+  HttpReply reply;
+  bool out_of_memory = false;
+
+ private:
+  // A server may send less than the range, or whole blocks of its own around it.
+  void Align() {
+    const Range sent = ParseContentRange(reply.Field("content-range")).range.value_or(Range());
+    const uint64_t wanted = request_.offset.value_or(0);
+    const bool covers = sent.offset <= wanted && wanted < sent.end();
+    skip_ = covers ? wanted - sent.offset : 0;
+    room_ = covers ? std::min<uint64_t>(room_, sent.end() - wanted) : 0;
+    ends_in_room_ = sent.end() <= wanted + room_;
+  }
+
+  const HttpRequest& request_;
+  bool begun_ = false;
+  uint64_t skip_ = 0;
+  size_t room_ = request_.out.size();
+  bool ends_in_room_ = false;
 };
 
 bool IsTransient(CURLcode code) {
@@ -120,8 +152,8 @@ HttpConnection::HttpConnection(const HttpOptions& options)
   set(easy_, CURLOPT_CONNECTTIMEOUT, static_cast<long>(options.timeout.count()));
   set(easy_, CURLOPT_LOW_SPEED_TIME, static_cast<long>(options.timeout.count()));
   set(easy_, CURLOPT_LOW_SPEED_LIMIT, 64L);
-  set(easy_, CURLOPT_HEADERFUNCTION, &Transfer::OnHeader);
-  set(easy_, CURLOPT_WRITEFUNCTION, &Transfer::OnBody);
+  set(easy_, CURLOPT_HEADERFUNCTION, &Transfer::Callback<&Transfer::TakeHeader>);
+  set(easy_, CURLOPT_WRITEFUNCTION, &Transfer::Callback<&Transfer::TakeBody>);
   for (const char* file : std::array<const char*, 3>{
            std::getenv("SSL_CERT_FILE"), std::getenv("CURL_CA_BUNDLE"), options.ca_file.c_str()}) {
     if (file != nullptr && *file != '\0') set(easy_, CURLOPT_CAINFO, file);
@@ -133,17 +165,24 @@ HttpConnection::~HttpConnection() {
   Api().multi_cleanup(multi_);
 }
 
-HttpReply HttpConnection::Get(const std::string& url, const std::vector<std::string>& headers,
-                              uint64_t offset, MutableBytes out) {
+HttpReply HttpConnection::Get(const HttpRequest& request) {
   const Curl& curl = Api();
   std::unique_ptr<curl_slist, decltype(curl.slist_free_all)> list(nullptr, curl.slist_free_all);
-  for (const std::string& header : headers)
-    list.reset(curl.slist_append(list.release(), header.c_str()));
-  Transfer transfer{out, {}};
-  curl.easy_setopt(easy_, CURLOPT_URL, url.c_str());
+  for (const std::string& header : request.headers) {
+    curl_slist* longer = curl.slist_append(list.get(), header.c_str());
+    if (longer == nullptr) throw std::bad_alloc();
+    if (list == nullptr) list.reset(longer);
+  }
+  const std::string range = request.offset ? fmt::format("{}-{}", *request.offset,
+                                                         *request.offset + request.out.size() - 1)
+                                           : "";
+  Transfer transfer(request);
+  if (curl.easy_setopt(easy_, CURLOPT_URL, request.url.c_str()) != CURLE_OK ||
+      curl.easy_setopt(easy_, CURLOPT_RANGE, request.offset ? range.c_str() : nullptr) !=
+          CURLE_OK) {
+    throw std::bad_alloc();
+  }
   curl.easy_setopt(easy_, CURLOPT_HTTPHEADER, list.get());
-  curl.easy_setopt(easy_, CURLOPT_RANGE,
-                   fmt::format("{}-{}", offset, offset + out.size() - 1).c_str());
   curl.easy_setopt(easy_, CURLOPT_HEADERDATA, &transfer);
   curl.easy_setopt(easy_, CURLOPT_WRITEDATA, &transfer);
 
@@ -159,7 +198,9 @@ HttpReply HttpConnection::Get(const std::string& url, const std::vector<std::str
   const CURLMsg* done = curl.multi_info_read(multi_, &count);
   const CURLcode code = done != nullptr ? done->data.result : CURLE_RECV_ERROR;
 
+  if (code == CURLE_OUT_OF_MEMORY || transfer.out_of_memory) throw std::bad_alloc();
   HttpReply& reply = transfer.reply;
+  reply.url = request.url;
   curl_off_t wait = 0;
   curl.easy_getinfo(easy_, CURLINFO_RETRY_AFTER, &wait);
   reply.retry_after = std::chrono::seconds(wait);
@@ -170,26 +211,16 @@ HttpReply HttpConnection::Get(const std::string& url, const std::vector<std::str
   if (code != CURLE_OK && !reply.overflowed) {
     reply.failure = curl.easy_strerror(code);
     reply.transient = IsTransient(code);
+  } else if (reply.status == 206 && !transfer.Fits()) {
+    reply.failure = "the server sent other bytes than were asked for";
+    reply.transient = true;
   }
   return std::move(reply);
 }
 
-std::vector<std::string> ReadHeaderFile(const std::string& path) {
-  const ByteVector text = ReadSmallFile(path, kMiB);
-  std::vector<std::string> headers;
-  size_t number = 0;
-  for (std::string_view line : Split(AsText(text), '\n')) {
-    if (++number == 1 && line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
-    line = Trimmed(line);
-    if (line.empty() || line.starts_with('#')) continue;
-    const size_t colon = line.find_first_of(": \t");
-    if (colon == 0 || colon == std::string_view::npos || line[colon] != ':' ||
-        std::ranges::any_of(line, [](char c) { return c == '\r' || c == '\0'; })) {
-      Fail(ErrorKind::kUsage, "line {} of '{}' is not of the form 'Name: value'", number, path);
-    }
-    headers.emplace_back(line);
-  }
-  return headers;
+std::optional<time_t> ParseHttpDate(std::string_view text) {
+  const time_t time = Api().getdate(std::string(text).c_str(), nullptr);
+  return time != -1 ? std::optional(time) : std::nullopt;
 }
 
 }  // namespace lz4sfs

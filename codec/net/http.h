@@ -1,6 +1,6 @@
 #pragma once
 
-// Single range requests, through libcurl.
+// Single requests, through libcurl.
 
 #include <chrono>
 #include <memory>
@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include <map>
+#include <optional>
 #include "codec/base/bytes.h"
 
 namespace lz4sfs {
@@ -21,25 +23,29 @@ struct HttpOptions {
   std::chrono::milliseconds first_backoff{200};
 };
 
-// What tells one version of an object from another.
-struct HttpVersion {
-  uint64_t size = 0;
-  std::string etag;
-  std::string modified;
-
-  bool Matches(const HttpVersion& other) const {
-    return size == other.size && etag == other.etag &&
-           (!etag.empty() || modified == other.modified);
-  }
+struct HttpRequest {
+  std::string url;
+  std::vector<std::string> headers;
+  MutableBytes out;  // For the body. What does not fit is cut off.
+  // If set, it asks for the bytes from here on that would fill `out`.
+  std::optional<uint64_t> offset;
 };
 
 struct HttpReply {
+  // Empty if there is none. `name` is in lower case.
+  std::string_view Field(std::string_view name) const {
+    const auto found = fields.find(name);
+    return found != fields.end() ? std::string_view(found->second) : std::string_view();
+  }
+
+  std::string url;  // Who answered.
   long status = 0;
-  std::string content_range;
+  std::map<std::string, std::string, std::less<>> fields;
   std::chrono::seconds retry_after{0};
   std::string location;
-  HttpVersion version;      // Its size is that of the body.
-  bool overflowed = false;  // The body was longer than what was asked for, and is cut off.
+  // The bytes in `out`. Those of a 206 start at the request's offset, whatever the server sent.
+  size_t size = 0;
+  bool overflowed = false;
   // If the transfer broke off or never began: the cause, and whether a new try may do better.
   std::string failure;
   bool transient = false;
@@ -53,16 +59,15 @@ class HttpConnection {
   HttpConnection(const HttpConnection&) = delete;
   HttpConnection& operator=(const HttpConnection&) = delete;
 
-  // Asks for the bytes from `offset` on that would fill `out`. Follows no redirect.
-  HttpReply Get(const std::string& url, const std::vector<std::string>& headers, uint64_t offset,
-                MutableBytes out);
+  // Follows no redirect.
+  HttpReply Get(const HttpRequest& request);
 
  private:
   void* easy_;
   void* multi_;
 };
 
-// Reads lines of "Name: value"; blank ones and those that start with "#" are skipped.
-std::vector<std::string> ReadHeaderFile(const std::string& path);
+// Seconds since 1970 of a date in a header field.
+std::optional<time_t> ParseHttpDate(std::string_view text);
 
 }  // namespace lz4sfs

@@ -1,168 +1,213 @@
 #include "codec/net/http_source.h"
 
-#include <thread>
-
-#include "codec/base/cancel.h"
-#include "codec/base/limits.h"
+#include "codec/base/hash.h"
 #include "codec/base/text.h"
 #include "codec/net/url.h"
 
 namespace lz4sfs {
 namespace {
 
-constexpr int kMostRedirects = 10;
-constexpr std::chrono::seconds kLongestRetryAfter{60};
+constexpr uint64_t kEndSize = 4 * kKiB;
 
-struct ContentRange {
-  uint64_t first = 0;
-  uint64_t last = 0;
-  uint64_t total = 0;
-};
+bool IsStrong(std::string_view etag) { return !etag.empty() && !etag.starts_with("W/"); }
 
-ContentRange ParseContentRange(std::string_view text) {
-  const size_t space = text.find(' ');
-  const size_t dash = text.find('-');
-  const size_t slash = text.find('/');
-  ContentRange range;
-  if (space > dash || dash > slash || slash == std::string_view::npos ||
-      !ParseNumber(text.substr(space + 1, dash - space - 1), range.first) ||
-      !ParseNumber(text.substr(dash + 1, slash - dash - 1), range.last) ||
-      !ParseNumber(text.substr(slash + 1), range.total) || range.total > limits::kContentSize) {
-    Fail(ErrorKind::kIo, "the server sent no valid Content-Range with the object's size");
+// Proxies weaken ETags as they like (RFC 9110, 8.8.3.2).
+std::string_view Opaque(std::string_view etag) {
+  return etag.substr(etag.starts_with("W/") ? 2 : 0);
+}
+
+uint64_t PlaceOf(std::string_view url) { return Checksum(AsBytes(WithoutSignature(url))); }
+
+std::optional<uint64_t> TotalOf(const HttpReply& reply) {
+  return ParseContentRange(reply.Field("content-range")).total;
+}
+
+// A time names one version only once its second is over (RFC 9110, 8.8.2.2).
+bool HasSettledTime(const HttpReply& reply) {
+  const std::optional<time_t> modified = ParseHttpDate(reply.Field("last-modified"));
+  return modified && ParseHttpDate(reply.Field("date")).value_or(time(nullptr)) > *modified + 1;
+}
+
+// The user's headers that may choose among objects. Credentials change from run to run, and count
+// only if the server says that they choose.
+std::string ChoosingHeaders(const std::vector<std::string>& headers, std::string_view vary) {
+  constexpr std::array<std::string_view, 5> kSecret = {"auth", "cookie", "token", "key", "secret"};
+  std::string choosing;
+  for (const std::string& header : headers) {
+    const std::string name = HeaderName(header);
+    if (vary.find(name) != std::string_view::npos ||
+        std::ranges::none_of(
+            kSecret, [&](std::string_view word) { return name.find(word) != std::string::npos; })) {
+      choosing += header + '\n';
+    }
   }
-  return range;
+  return choosing;
 }
 
-std::string Describe(long status) {
-  std::string_view meaning = "an unexpected status";
-  if (status == 401) meaning = "Unauthorized: give credentials with --header-file";
-  if (status == 403) meaning = "Forbidden: check the credentials, or whether the URL has expired";
-  if (status == 404) meaning = "Not Found";
-  if (status == 429) meaning = "Too Many Requests";
-  if (status >= 500) meaning = "a server error";
-  return fmt::format("the server answered {}, {}", status, meaning);
-}
-
-[[noreturn]] void FailReply(const HttpReply& reply) {
-  if (reply.status != 200) Fail(ErrorKind::kIo, "{}", Describe(reply.status));
+[[noreturn]] void FailRanges() {
   Fail(ErrorKind::kUnsupported, "the server ignores Range requests: download the file instead");
 }
 
-void Pause(std::chrono::milliseconds time) {
-  const auto end = std::chrono::steady_clock::now() + time;
-  while (std::chrono::steady_clock::now() < end) {
-    std::this_thread::sleep_for(std::min(time, std::chrono::milliseconds(20)));
-    ThrowIfCancelled();
-  }
+[[noreturn]] void FailChangedOnServer() {
+  Fail(ErrorKind::kIo, "the object changed on the server: open or mount it again");
 }
 
 }  // namespace
 
-HttpSource::HttpSource(std::string url, HttpOptions options, size_t head_size,
-                       const std::optional<HttpVersion>& known)
-    : url_(std::move(url)),
-      options_(std::move(options)),
-      head_(known ? 1 : head_size),
-      target_(url_) {
-  const bool conditional = known && !known->etag.empty();
-  HttpReply reply = Request(0, head_, conditional ? "If-None-Match: " + known->etag : "");
-  if (conditional && reply.status == 304) {
-    version_ = *known;
-    head_.clear();
-    return;
+std::optional<HttpVersion> HttpVersion::Decode(std::string_view text) {
+  const std::vector<std::string_view> lines = Split(text, '\n');
+  HttpVersion version;
+  if (lines.size() != 7 || !ParseNumber(lines[0], version.size) ||
+      !ParseNumber(lines[4], version.place) || !ParseNumber(lines[5], version.ends)) {
+    return std::nullopt;
   }
-  // Some servers answer 200 to a range that covers the whole object.
-  if (reply.status == 200 && !reply.overflowed && reply.version.size > 1) {
-    head_.resize(1);
-    reply = Request(0, head_);
-  }
-  version_ = reply.version;
-  head_.resize(version_.size);
-  if (reply.status == 206) {
-    version_.size = ParseContentRange(reply.content_range).total;
-  } else if (reply.status != 416 && (reply.status != 200 || reply.overflowed)) {
-    FailReply(reply);
-  }
+  version.etag = lines[1];
+  version.modified = lines[2];
+  version.vary = lines[3];
+  version.stored_as_gzip = lines[6] == "true";
+  return version;
 }
 
-std::string HttpSource::identity() const {
-  if (version_.etag.empty() && version_.modified.empty()) return {};
-  return fmt::format("{}\n{}\n{}", WithoutSignature(url_), version_.size,
-                     version_.etag.empty() ? version_.modified : version_.etag);
+std::string HttpVersion::Encode() const {
+  return fmt::format("{}\n{}\n{}\n{}\n{}\n{}\n{}", size, etag, modified, vary, place, ends,
+                     stored_as_gzip);
+}
+
+HttpSource::HttpSource(const std::string& url, const HttpOptions& options, size_t head_size,
+                       const std::optional<HttpVersion>& known)
+    : url_(WithoutUser(url)), client_(url, options) {
+  bool lasting = true;
+  if (!known || !IsStrong(known->etag) || !Confirm(*known)) {
+    head_.resize(head_size);
+    const HttpReply reply = FetchHead();
+    target_ = reply.url;
+    version_.etag = reply.Field("etag");
+    version_.modified = reply.Field("last-modified");
+    version_.vary = Lowercase(reply.Field("vary"));
+    version_.place = PlaceOf(target_);
+    lasting = IsStrong(version_.etag) || HasSettledTime(reply);
+    if (target_ != url_ || (lasting && !IsStrong(version_.etag))) {
+      const std::optional<uint64_t> ends = HashEnds(target_);
+      if (!ends) FailChangedOnServer();
+      version_.ends = *ends;
+    }
+  }
+  if (!lasting || version_.vary.find('*') != std::string::npos) return;
+  identity_ = fmt::format("{}\n{}\n{}", WithoutSignature(url), version_.Encode(),
+                          ChoosingHeaders(options.headers, version_.vary));
+}
+
+HttpRequest HttpSource::RequestFor(const std::string& url, uint64_t offset,
+                                   MutableBytes out) const {
+  HttpRequest request{.url = url, .out = out, .offset = offset};
+  if (version_.stored_as_gzip) request.headers.emplace_back("Accept-Encoding: gzip");
+  return request;
+}
+
+bool HttpSource::Confirm(const HttpVersion& known) {
+  version_ = known;
+  uint8_t byte = 0;
+  HttpRequest request = RequestFor(url_, 0, {&byte, 1});
+  request.headers.push_back("If-None-Match: " + known.etag);
+  const HttpReply reply = client_.Get(request);
+  target_ = reply.url;
+  const std::string_view modified = reply.Field("last-modified");
+  if (reply.status == 304 && PlaceOf(target_) == known.place &&
+      (modified.empty() || modified == known.modified)) {
+    return true;
+  }
+  version_ = {};
+  return false;
+}
+
+HttpReply HttpSource::FetchHead() {
+  const auto ask = [this](size_t size) {
+    head_.resize(size);
+    return client_.Get(RequestFor(url_, 0, head_));
+  };
+  HttpReply reply = ask(head_.size());
+  if (reply.status == 200 && reply.Field("x-goog-stored-content-encoding") == "gzip") {
+    version_.stored_as_gzip = true;
+    reply = ask(head_.size());
+  }
+  // To a range that reaches past the end, some servers answer 200, and some 416.
+  if (reply.status == 200 && !reply.overflowed && reply.size > 1) reply = ask(1);
+  if (reply.status == 416 && TotalOf(reply).value_or(0) != 0) {
+    reply = ask(std::min<uint64_t>(head_.size(), TotalOf(reply).value_or(0)));
+  } else if (reply.status == 416 && !TotalOf(reply)) {
+    head_.resize(1);
+    reply = client_.Get({.url = url_, .out = head_});
+  }
+  head_.resize(reply.size);
+  if (reply.status == 200) {
+    if (reply.overflowed) FailRanges();
+    version_.size = reply.size;
+  } else if (reply.status == 206 || (reply.status == 416 && TotalOf(reply) == 0)) {
+    const std::optional<uint64_t> total = TotalOf(reply);
+    if (!total)
+      Fail(ErrorKind::kIo, "the server sent no valid Content-Range with the object's size");
+    version_.size = *total;
+  } else {
+    FailStatus(reply);
+  }
+  return reply;
 }
 
 void HttpSource::Fill(uint64_t offset, MutableBytes out) const {
-  HttpReply reply = Request(offset, out);
-  const bool whole = reply.status == 200 && !reply.overflowed && out.size() == size();
-  if (reply.status == 206) {
-    reply.version.size = ParseContentRange(reply.content_range).total;
-  } else if (!whole && reply.status != 416) {
-    FailReply(reply);
-  }
-  if (!version_.Matches(reply.version)) {
-    Fail(ErrorKind::kIo, "the object changed on the server: open or mount it again");
-  }
+  for (size_t done = 0; done < out.size();) done += FetchSome(offset + done, out.subspan(done));
 }
 
-HttpReply HttpSource::Request(uint64_t offset, MutableBytes out,
-                              const std::string& condition) const {
-  std::chrono::milliseconds backoff = options_.first_backoff;
-  for (int attempt = 1;; ++attempt, backoff *= 2) {
-    HttpReply reply = FollowRedirects(offset, out, condition);
-    if (reply.failure.empty() && reply.status == 206) {
-      const ContentRange range = ParseContentRange(reply.content_range);
-      if (range.first != offset || range.last + 1 != std::min(offset + out.size(), range.total) ||
-          reply.overflowed || reply.version.size != range.last + 1 - range.first) {
-        reply.failure = "the server sent other bytes than were asked for";
-        reply.transient = true;
-      }
-    } else if (reply.status == 408 || reply.status == 429 || reply.status >= 500) {
-      reply.failure = Describe(reply.status);
-      reply.transient = reply.retry_after <= kLongestRetryAfter;
-    }
-    if (reply.failure.empty()) return reply;
-    if (!reply.transient) Fail(ErrorKind::kIo, "{}", reply.failure);
-    if (attempt >= options_.attempts)
-      Fail(ErrorKind::kIo, "{} ({} attempts)", reply.failure, attempt);
-    Pause(std::max<std::chrono::milliseconds>(backoff, reply.retry_after));
+size_t HttpSource::FetchSome(uint64_t offset, MutableBytes out) const {
+  std::unique_lock lock(mutex_);
+  const std::string target = target_;
+  lock.unlock();
+  // The place that the URL led to may have expired, or be down. Then the URL is asked again.
+  if (target != url_) {
+    const HttpReply reply = client_.GetOnce(RequestFor(target, offset, out));
+    if (Fits(reply, offset)) return reply.size;
   }
+  const HttpReply reply = client_.Get(RequestFor(url_, offset, out));
+  if (!Fits(reply, offset)) {
+    if (reply.status == 200 && reply.Field("etag") == version_.etag) FailRanges();
+    if (reply.status >= 300 && (reply.status != 416 || TotalOf(reply) == size())) FailStatus(reply);
+    FailChangedOnServer();
+  }
+  // A mirror, or a link that is signed in a way that we do not know.
+  if (PlaceOf(reply.url) != version_.place &&
+      (FileNameOf(reply.url) != FileNameOf(target) || HashEnds(reply.url) != version_.ends)) {
+    Fail(ErrorKind::kIo, "the URL now leads to another object: open or mount it again");
+  }
+  lock.lock();
+  target_ = reply.url;
+  return reply.size;
 }
 
-HttpReply HttpSource::FollowRedirects(uint64_t offset, MutableBytes out,
-                                      const std::string& condition) const {
-  std::unique_ptr<HttpConnection> connection;
-  std::string url;
-  {
-    const std::scoped_lock lock(mutex_);
-    url = target_;
-    if (!idle_.empty()) {
-      connection = std::move(idle_.back());
-      idle_.pop_back();
+bool HttpSource::Fits(const HttpReply& reply, uint64_t offset) const {
+  const bool whole =
+      reply.status == 200 && offset == 0 && !reply.overflowed && reply.size == size();
+  const bool part = reply.status == 206 && TotalOf(reply).value_or(size()) == size();
+  return reply.failure.empty() && (whole || part) &&
+         Opaque(reply.Field("etag")) == Opaque(version_.etag) &&
+         (!version_.etag.empty() || reply.Field("last-modified") == version_.modified);
+}
+
+std::optional<uint64_t> HttpSource::HashEnds(const std::string& url) const {
+  ByteVector end(std::min(kEndSize, size()));
+  uint64_t hash = 0;
+  for (const uint64_t offset : {uint64_t{0}, size() - end.size()}) {
+    // While the source is being made, its head is at hand.
+    Bytes known =
+        version_.ends == 0 && offset == 0 && PlaceOf(url) == version_.place ? head_ : Bytes();
+    for (size_t done = MoveFront(known, end); done < end.size();) {
+      const HttpReply reply =
+          client_.Get(RequestFor(url, offset + done, MutableBytes(end).subspan(done)));
+      if (reply.status >= 300) FailStatus(reply);
+      if (!Fits(reply, offset + done)) return std::nullopt;
+      done += reply.size;
     }
+    hash = Checksum(end, hash);
   }
-  if (connection == nullptr) connection = std::make_unique<HttpConnection>(options_);
-  // libcurl's own following would send the user's headers to any host.
-  for (int hop = 0; hop <= kMostRedirects; ++hop) {
-    std::vector<std::string> headers;
-    if (OriginOf(url) == OriginOf(url_)) headers = options_.headers;
-    if (!condition.empty()) headers.push_back(condition);
-    HttpReply reply = connection->Get(url, headers, offset, out);
-    const bool failed = reply.status >= 400 || !reply.failure.empty();
-    if (hop == 0 && url != url_ && failed) {
-      url = url_;  // The place that it led to may have expired.
-    } else if (failed || reply.location.empty()) {
-      const std::scoped_lock lock(mutex_);
-      target_ = failed ? url_ : url;
-      idle_.push_back(std::move(connection));
-      return reply;
-    } else if (!IsUrl(reply.location) || (OriginOf(url).starts_with("https") &&
-                                          !OriginOf(reply.location).starts_with("https"))) {
-      Fail(ErrorKind::kIo, "the server redirects to a less secure protocol");
-    } else {
-      url = reply.location;
-    }
-  }
-  Fail(ErrorKind::kIo, "the server redirects more than {} times", kMostRedirects);
+  return hash;
 }
 
 }  // namespace lz4sfs

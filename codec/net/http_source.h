@@ -4,37 +4,64 @@
 #include <optional>
 
 #include "codec/io/source.h"
-#include "codec/net/http.h"
+#include "codec/net/http_client.h"
 
 namespace lz4sfs {
+
+// What tells one version of one object from all others. An ETag alone does not: it says nothing
+// about another URL, and many servers make it of the size and the time.
+struct HttpVersion {
+  static std::optional<HttpVersion> Decode(std::string_view text);
+  std::string Encode() const;
+
+  uint64_t size = 0;
+  std::string etag;
+  std::string modified;
+  std::string vary;
+  uint64_t place = 0;  // A hash of where the redirects led, without the signature.
+  uint64_t ends =
+      0;  // A hash of the first and last bytes, after a redirect or without a strong ETag.
+  bool stored_as_gzip =
+      false;  // The server would decode it for a client that does not accept that.
+};
 
 // One version of an object on a web server. Each read is one request, with its retries.
 class HttpSource final : public Source {
  public:
   // The first request also fetches up to `head_size` bytes, unless the object is still `known`.
-  HttpSource(std::string url, HttpOptions options, size_t head_size = 1,
+  HttpSource(const std::string& url, const HttpOptions& options, size_t head_size = 1,
              const std::optional<HttpVersion>& known = {});
 
   uint64_t size() const override { return version_.size; }
-  std::string identity() const override;
+  std::string identity() const override { return identity_; }
   bool remote() const override { return true; }
 
   const HttpVersion& version() const { return version_; }
   const ByteVector& head() const { return head_; }
 
  private:
+  HttpRequest RequestFor(const std::string& url, uint64_t offset, MutableBytes out) const;
+  // True if the server says that it still is.
+  bool Confirm(const HttpVersion& known);
+  // Returns the reply that has told the size and filled `head_`.
+  HttpReply FetchHead();
+
   void Fill(uint64_t offset, MutableBytes out) const override;
-  // Retries until the server gives a final answer. A 206 that it returns has all that it claims.
-  HttpReply Request(uint64_t offset, MutableBytes out, const std::string& condition = {}) const;
-  HttpReply FollowRedirects(uint64_t offset, MutableBytes out, const std::string& condition) const;
+  // Returns how many bytes came, at least one.
+  size_t FetchSome(uint64_t offset, MutableBytes out) const;
+  // True if the reply has bytes of our version, provided that it comes from our object.
+  bool Fits(const HttpReply& reply, uint64_t offset) const;
+  // Nothing if `url` serves another version.
+  std::optional<uint64_t> HashEnds(const std::string& url) const;
 
   std::string url_;
-  HttpOptions options_;
+  mutable HttpClient client_;
   HttpVersion version_;
+  std::string identity_;
   ByteVector head_;
+
   mutable std::mutex mutex_;
-  mutable std::string target_;  // Where the last redirects led.
-  mutable std::vector<std::unique_ptr<HttpConnection>> idle_;
+  mutable std::string target_;  // The last place that has served this version.
 };
 
 }  // namespace lz4sfs

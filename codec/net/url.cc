@@ -3,6 +3,8 @@
 #include <array>
 #include <charconv>
 
+#include <set>
+#include <utility>
 #include "codec/base/text.h"
 
 namespace lz4sfs {
@@ -10,6 +12,7 @@ namespace {
 
 struct Parts {
   std::string_view scheme;  // With "://".
+  std::string_view user;    // With its password and "@".
   std::string_view host;
   std::string_view path;
   std::string_view query;
@@ -26,47 +29,63 @@ Parts Parse(std::string_view url) {
   const size_t slash = std::min(url.find('/'), url.size());
   parts.path = url.substr(slash);
   url = url.substr(0, slash);
-  parts.host = url.substr(url.rfind('@') + 1);
+  parts.user = url.substr(0, url.rfind('@') + 1);
+  parts.host = url.substr(parts.user.size());
   return parts;
 }
 
-std::string Unescaped(std::string_view text) {
+// The escapes of a zero byte and of `kept` stay.
+std::string Unescaped(std::string_view text, char kept) {
   std::string plain;
   for (size_t at = 0; at < text.size(); ++at) {
     uint8_t byte = 0;
     const char* digits = text.data() + at + 1;
     const bool escape = text[at] == '%' && text.size() - at > 2 &&
                         std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2 &&
-                        byte != 0 && byte != '/';
+                        byte != 0 && byte != kept;
     plain += escape ? static_cast<char>(byte) : text[at];
     if (escape) at += 2;
   }
   return plain;
 }
 
-// Those of S3, Google Cloud Storage, CloudFront and Azure.
-bool IsSignatureParameter(std::string_view parameter) {
-  constexpr std::array<std::string_view, 18> kNames = {"awsaccesskeyid",
-                                                       "googleaccessid",
-                                                       "signature",
-                                                       "expires",
-                                                       "policy",
-                                                       "key-pair-id",
-                                                       "sig",
-                                                       "se",
-                                                       "st",
-                                                       "sp",
-                                                       "sv",
-                                                       "sr",
-                                                       "spr",
-                                                       "skoid",
-                                                       "sktid",
-                                                       "skt",
-                                                       "ske",
-                                                       "sks"};
-  const std::string name = Lowercase(parameter.substr(0, parameter.find('=')));
-  return name.starts_with("x-amz-") || name.starts_with("x-goog-") ||
-         std::ranges::find(kNames, name) != kNames.end();
+// The ways to sign a URL. Only where all of `needs` are there do the `names` mean that.
+struct Signature {
+  std::string_view needs;
+  std::string_view names;
+};
+constexpr std::array<Signature, 7> kSignatures = {{
+    {"x-amz-signature",
+     "x-amz-algorithm x-amz-credential x-amz-date x-amz-expires x-amz-signedheaders "
+     "x-amz-security-token x-amz-content-sha256"},
+    {"x-goog-signature",
+     "x-goog-algorithm x-goog-credential x-goog-date x-goog-expires x-goog-signedheaders"},
+    {"signature awsaccesskeyid", "expires x-amz-security-token"},
+    {"signature googleaccessid", "expires"},
+    {"signature key-pair-id", "expires policy"},  // CloudFront.
+    {"signature expires", "keyname"},             // Google's CDN.
+    // Azure. GitHub adds a token of its own.
+    {"sig sv",
+     "se st sp sr spr si sip ss srt ses skoid sktid skt ske sks skv saoid suoid scid jwt"},
+}};
+
+std::string ParameterName(std::string_view parameter) {
+  return Lowercase(parameter.substr(0, parameter.find('=')));
+}
+
+std::set<std::string_view> SigningNames(const std::vector<std::string_view>& parameters) {
+  std::set<std::string_view> names;
+  for (const Signature& signature : kSignatures) {
+    const std::vector<std::string_view> needs = Split(signature.needs, ' ');
+    if (!std::ranges::all_of(needs, [&](std::string_view need) {
+          return std::ranges::find(parameters, need, ParameterName) != parameters.end();
+        })) {
+      continue;
+    }
+    names.insert(needs.begin(), needs.end());
+    for (const std::string_view name : Split(signature.names, ' ')) names.insert(name);
+  }
+  return names;
 }
 
 }  // namespace
@@ -86,21 +105,58 @@ std::string FileNameOf(std::string_view location) {
   std::string_view path = IsUrl(location) ? Parse(location).path : location;
   path = path.substr(0, path.find_last_not_of('/') + 1);
   path = path.substr(path.rfind('/') + 1);
-  return IsUrl(location) ? Unescaped(path) : std::string(path);
+  return IsUrl(location) ? Unescaped(path, '/') : std::string(path);
 }
 
 std::string OriginOf(std::string_view url) {
   const Parts parts = Parse(url);
-  return Lowercase(fmt::format("{}{}", parts.scheme, parts.host));
+  std::string origin = Lowercase(fmt::format("{}{}", parts.scheme, parts.host));
+  if (origin.ends_with(origin.starts_with("https") ? ":443" : ":80"))
+    origin.resize(origin.rfind(':'));
+  return origin;
 }
 
 std::string WithoutSignature(std::string_view url) {
-  std::string kept = ShownLocation(url);
-  for (const std::string_view parameter : Split(Parse(url).query, '&')) {
-    if (!parameter.empty() && !IsSignatureParameter(parameter))
-      kept += fmt::format("&{}", parameter);
+  const Parts parts = Parse(url);
+  const std::string_view user = parts.user.substr(0, parts.user.find_first_of(":@"));
+  std::string kept = fmt::format("{}{}{}{}{}", parts.scheme, user, user.empty() ? "" : "@",
+                                 parts.host, parts.path);
+  const std::vector<std::string_view> parameters = Split(parts.query, '&');
+  const std::set<std::string_view> signing = SigningNames(parameters);
+  char separator = '?';
+  for (const std::string_view parameter : parameters) {
+    if (parameter.empty() || signing.contains(ParameterName(parameter))) continue;
+    (kept += std::exchange(separator, '&')) += parameter;
   }
   return kept;
+}
+
+std::string UserAndPasswordOf(std::string_view url) {
+  const std::string_view user = Parse(url).user;
+  if (user.empty()) return {};
+  return Unescaped(user.substr(0, user.size() - 1), '\0') +
+         (user.find(':') == std::string_view::npos ? ":" : "");
+}
+
+std::string WithoutUser(std::string_view url) {
+  const Parts parts = Parse(url);
+  return std::string(url).erase(parts.scheme.size(), parts.user.size());
+}
+
+std::string WithParameter(std::string_view url, std::string_view name, std::string_view value) {
+  url = url.substr(0, url.find('#'));
+  std::string longer =
+      fmt::format("{}{}{}=", url, url.find('?') == std::string_view::npos ? '?' : '&', name);
+  for (const uint8_t byte : AsBytes(value)) {
+    const bool plain =
+        byte < 0x80 && (std::isalnum(byte) != 0 || byte == '-' || byte == '.' || byte == '_');
+    longer += plain ? std::string(1, static_cast<char>(byte)) : fmt::format("%{:02X}", byte);
+  }
+  return longer;
+}
+
+bool IsDowngrade(std::string_view from, std::string_view to) {
+  return !IsUrl(to) || (OriginOf(from).starts_with("https") && !OriginOf(to).starts_with("https"));
 }
 
 }  // namespace lz4sfs

@@ -13,10 +13,21 @@ std::string ShownLocation(std::string_view location);
 // The last name in a path, or in a URL's path with its escapes undone.
 std::string FileNameOf(std::string_view location);
 
-// Scheme, host and port, in lower case.
+// Scheme, host and port, in lower case. The scheme's usual port is left out.
 std::string OriginOf(std::string_view url);
 
-// The URL without the parameters that sign it, which differ from one run to the next.
+// The URL without its password, and without the parameters that sign it, which differ from one run
+// to the next.
 std::string WithoutSignature(std::string_view url);
+
+// "user:password" with its escapes undone, or nothing.
+std::string UserAndPasswordOf(std::string_view url);
+std::string WithoutUser(std::string_view url);
+
+// The URL with one more parameter in its query.
+std::string WithParameter(std::string_view url, std::string_view name, std::string_view value);
+
+// True unless `to` is a URL that is at least as secure as `from`.
+bool IsDowngrade(std::string_view from, std::string_view to);
 
 }  // namespace lz4sfs

@@ -2,6 +2,7 @@
 
 #include "codec/base/limits.h"
 #include "codec/base/text.h"
+#include "codec/net/headers.h"
 
 namespace lz4sfs::tools {
 

@@ -57,7 +57,7 @@ TEST(Url, SecretsAreLeftOut) {
   EXPECT_EQ(ShownLocation(url), "https://Host:8/a%20b.gz");
   EXPECT_EQ(FileNameOf(url), "a b.gz");
   EXPECT_EQ(OriginOf(url), "https://host:8");
-  EXPECT_EQ(WithoutSignature(url), "https://Host:8/a%20b.gz&id=1");
+  EXPECT_EQ(WithoutSignature(url), "https://me@Host:8/a%20b.gz?id=1");
 }
 
 TEST(Formats, SuffixesGiveTheShownNames) {

@@ -1,0 +1,61 @@
+#include "codec/io/text_file.h"
+
+#include <iconv.h>
+
+#include "codec/base/defer.h"
+#include "codec/base/text.h"
+#include "codec/io/file.h"
+
+namespace lz4sfs {
+namespace {
+
+using std::string_view_literals::operator""sv;
+
+// By its byte-order mark, or by the zeros in a first character that is ASCII. Null for the rest.
+const char* WideCharsetOf(std::string_view text) {
+  if (text.size() < 2) return nullptr;
+  if (text.starts_with("\0\0"sv)) return "UTF-32BE";
+  if (text.starts_with("\xFE\xFF") || text[0] == '\0') return "UTF-16BE";
+  if (!text.starts_with("\xFF\xFE") && text[1] != '\0') return nullptr;
+  return text.substr(2).starts_with("\0\0"sv) ? "UTF-32LE" : "UTF-16LE";
+}
+
+}  // namespace
+
+std::string ToUtf8(std::string_view text, const std::string& charset) {
+  iconv_t converter = iconv_open("UTF-8", charset.c_str());
+  if (reinterpret_cast<intptr_t>(converter) == -1) {
+    Fail(ErrorKind::kUnsupported, "this system does not know the encoding '{}'", charset);
+  }
+  const Defer release([&] { iconv_close(converter); });
+  std::string out((4 * text.size()) + 4, '\0');
+  char* from = const_cast<char*>(text.data());  // iconv only reads it.
+  char* to = out.data();
+  size_t left = text.size();
+  size_t room = out.size();
+  if (iconv(converter, &from, &left, &to, &room) == SIZE_MAX) {
+    Fail(ErrorKind::kUnsupported, "byte {} does not fit the encoding {}", text.size() - left,
+         charset);
+  }
+  iconv(converter, nullptr, nullptr, &to, &room);
+  out.resize(out.size() - room);
+  return out;
+}
+
+std::vector<std::string> ReadLines(const std::string& path, size_t limit) {
+  std::string text(AsText(ReadSmallFile(path, limit)));
+  if (const char* charset = WideCharsetOf(text)) {
+    text = InContext(fmt::format("cannot read '{}'", path), [&] { return ToUtf8(text, charset); });
+  }
+  std::vector<std::string> lines;
+  for (std::string_view rest = text; !rest.empty();) {
+    // Files that were joined have a mark each.
+    if (rest.starts_with(kByteOrderMark)) rest.remove_prefix(kByteOrderMark.size());
+    const size_t end = std::min(rest.find_first_of("\r\n"), rest.size());
+    lines.emplace_back(rest.substr(0, end));
+    rest.remove_prefix(std::min(end + (rest.substr(end).starts_with("\r\n") ? 2 : 1), rest.size()));
+  }
+  return lines;
+}
+
+}  // namespace lz4sfs

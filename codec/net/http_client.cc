@@ -1,0 +1,116 @@
+#include "codec/net/http_client.h"
+
+#include <thread>
+
+#include "codec/base/cancel.h"
+#include "codec/net/url.h"
+
+namespace lz4sfs {
+namespace {
+
+constexpr int kMostRedirects = 10;
+constexpr std::chrono::seconds kLongestRetryAfter{60};
+constexpr size_t kMostTokenAnswerSize = 256 * kKiB;
+// Another thread's token may be as old as the one that was refused.
+constexpr int kMostRenewals = 2;
+
+std::string Describe(long status) {
+  std::string_view meaning = "an unexpected status";
+  if (status == 401) meaning = "Unauthorized: give credentials with --header-file";
+  if (status == 403) meaning = "Forbidden: check the credentials, or whether the URL has expired";
+  if (status == 404) meaning = "Not Found";
+  if (status == 416) meaning = "Range Not Satisfiable, for bytes that it has";
+  if (status == 429) meaning = "Too Many Requests";
+  if (status >= 500) meaning = "a server error";
+  return fmt::format("the server answered {}, {}", status, meaning);
+}
+
+void PauseUntil(std::chrono::steady_clock::time_point end) {
+  for (auto now = std::chrono::steady_clock::now(); now < end;
+       now = std::chrono::steady_clock::now()) {
+    std::this_thread::sleep_until(std::min(end, now + std::chrono::milliseconds(20)));
+    ThrowIfCancelled();
+  }
+}
+
+}  // namespace
+
+void FailStatus(const HttpReply& reply) { Fail(ErrorKind::kIo, "{}", Describe(reply.status)); }
+
+HttpReply HttpClient::Retry(const HttpRequest& request, Tokens tokens) {
+  std::chrono::milliseconds backoff = options_.first_backoff;
+  for (int attempt = 1;; ++attempt, backoff *= 2) {
+    HttpReply reply = FollowRedirects(request, tokens);
+    if (reply.failure.empty()) return reply;
+    if (!reply.transient) Fail(ErrorKind::kIo, "{}", reply.failure);
+    if (attempt >= options_.attempts)
+      Fail(ErrorKind::kIo, "{} ({} attempts)", reply.failure, attempt);
+    PauseUntil(Clock::now() + backoff);
+  }
+}
+
+// libcurl's own following would send the user's headers to any host.
+HttpReply HttpClient::FollowRedirects(HttpRequest request, Tokens tokens) {
+  for (int hop = 0; hop <= kMostRedirects; ++hop) {
+    HttpReply reply = tokens == Tokens::kUsed ? SendWithToken(request) : Send(request, "");
+    if (!reply.failure.empty() || reply.location.empty() || reply.status == 304) return reply;
+    if (IsDowngrade(request.url, reply.location)) {
+      Fail(ErrorKind::kIo, "the server redirects to a less secure protocol");
+    }
+    request.url = reply.location;
+  }
+  Fail(ErrorKind::kIo, "the server redirects more than {} times", kMostRedirects);
+}
+
+HttpReply HttpClient::SendWithToken(const HttpRequest& request) {
+  const Credentials::Fetch fetch = [this](const std::string& url) {
+    return InContext(fmt::format("cannot get a token from '{}'", ShownLocation(url)), [&] {
+      ByteVector answer(kMostTokenAnswerSize);
+      const HttpReply reply = Retry({.url = url, .out = answer}, Tokens::kUnused);
+      if (reply.status != 200) FailStatus(reply);
+      answer.resize(reply.size);
+      return answer;
+    });
+  };
+  for (int renewals = 0;; ++renewals) {
+    const std::string token = credentials_.TokenFor(request.url);
+    HttpReply reply = Send(request, token);
+    const auto challenge =
+        reply.status == 401 ? FindBearerChallenge(reply.Field("www-authenticate")) : std::nullopt;
+    if (!challenge || renewals == kMostRenewals) return reply;
+    // Other servers name a realm that is only a word.
+    const auto realm = challenge->find("realm");
+    if (realm == challenge->end() || !IsUrl(realm->second)) return reply;
+    credentials_.Renew(request.url, *challenge, token, fetch);
+  }
+}
+
+HttpReply HttpClient::Send(HttpRequest request, std::string_view token) {
+  std::unique_lock lock(mutex_);
+  while (Clock::now() < not_before_) {
+    const Clock::time_point end = not_before_;
+    lock.unlock();
+    PauseUntil(end);
+    lock.lock();
+  }
+  std::unique_ptr<HttpConnection> connection;
+  if (!idle_.empty()) {
+    connection = std::move(idle_.back());
+    idle_.pop_back();
+  }
+  lock.unlock();
+  if (connection == nullptr) connection = std::make_unique<HttpConnection>(options_);
+  std::ranges::move(credentials_.HeadersFor(request.url, token),
+                    std::back_inserter(request.headers));
+  HttpReply reply = connection->Get(request);
+  lock.lock();
+  idle_.push_back(std::move(connection));
+  if (reply.status == 408 || reply.status == 429 || reply.status >= 500) {
+    reply.failure = Describe(reply.status);
+    reply.transient = reply.retry_after <= kLongestRetryAfter;
+    if (reply.transient) not_before_ = std::max(not_before_, Clock::now() + reply.retry_after);
+  }
+  return reply;
+}
+
+}  // namespace lz4sfs
