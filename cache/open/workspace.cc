@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "cache/remote/remote_source.h"
+#include "codec/io/snapshot.h"
 #include "codec/io/spool.h"
 #include "codec/net/url.h"
 
@@ -12,9 +13,11 @@ namespace lz4sfs {
 SourcePtr Workspace::OpenSource(const std::string& location) {
   if (IsUrl(location)) return OpenRemote(location, options.http, windows, disk);
   Fd file = location == "-" ? Duplicate(STDIN_FILENO) : OpenPath(location, O_RDONLY);
-  const mode_t mode = StatOf(file.get()).st_mode;
-  if (S_ISDIR(mode) || ((S_ISREG(mode) || S_ISBLK(mode)) && lseek(file.get(), 0, SEEK_CUR) == 0)) {
-    return std::make_shared<FileSource>(std::move(file));
+  const struct stat status = StatOf(file.get());
+  const bool seekable = S_ISREG(status.st_mode) || S_ISBLK(status.st_mode);
+  if (S_ISDIR(status.st_mode) ||
+      (seekable && lseek(file.get(), 0, SEEK_CUR) == 0 && !MisstatesSize(file.get(), status))) {
+    return std::make_shared<Snapshot>(std::move(file));
   }
   auto spool = std::make_shared<Spool>();
   Drain(file.get(), *spool);

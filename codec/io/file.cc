@@ -34,10 +34,6 @@ size_t Repeat(size_t size, Transfer transfer) {
   return done;
 }
 
-bool SameTime(const timespec& a, const timespec& b) {
-  return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}
-
 }  // namespace
 
 void FailChanged() { Fail(ErrorKind::kStale, "the file changed while it was in use"); }
@@ -140,6 +136,13 @@ std::string AbsolutePath(const std::string& path) {
 
 std::string DescriptorPath(int fd) { return fmt::format("/proc/self/fd/{}", fd); }
 
+bool MisstatesSize(int fd, const struct stat& status) {
+  if (!S_ISREG(status.st_mode) || status.st_blocks != 0) return false;
+  std::array<uint8_t, 2> around_end{};
+  const off_t last = std::max<off_t>(status.st_size - 1, 0);
+  return pread(fd, around_end.data(), around_end.size(), last) != status.st_size - last;
+}
+
 std::vector<Range> DataRanges(int fd, uint64_t size) {
   std::vector<Range> ranges;
   for (uint64_t at = 0; at < size;) {
@@ -160,18 +163,32 @@ std::string VersionOf(const struct stat& status) {
                      status.st_ctim.tv_sec, status.st_ctim.tv_nsec);
 }
 
+bool SameFile(const struct stat& a, const struct stat& b) {
+  return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
+bool SameTime(const timespec& a, const timespec& b) {
+  return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
 bool SameVersion(const struct stat& a, const struct stat& b) {
-  return a.st_dev == b.st_dev && a.st_ino == b.st_ino && a.st_size == b.st_size &&
-         SameTime(a.st_mtim, b.st_mtim) && SameTime(a.st_ctim, b.st_ctim);
+  return SameFile(a, b) && a.st_size == b.st_size && SameTime(a.st_mtim, b.st_mtim) &&
+         SameTime(a.st_ctim, b.st_ctim);
 }
 
 std::chrono::nanoseconds TimeToSettle(const struct stat& status) {
   using std::chrono::nanoseconds, std::chrono::seconds;
-  const nanoseconds tick = status.st_ctim.tv_nsec == 0 ? seconds(2) : nanoseconds(20'000'000);
-  const nanoseconds age = std::chrono::system_clock::now().time_since_epoch() -
-                          seconds(status.st_ctim.tv_sec) - nanoseconds(status.st_ctim.tv_nsec);
-  // A time far in the future is from another clock, and ours cannot write it again soon.
-  return age > tick || age < -tick ? nanoseconds(0) : tick - age;
+  // Some filesystems keep no time of change, and some count it finer than that of modification.
+  const auto left = [](const timespec& time, bool coarse) {
+    const nanoseconds tick = coarse ? seconds(2) : nanoseconds(20'000'000);
+    const seconds whole(std::clamp<time_t>(time.tv_sec, 0, time_t{1} << 32));
+    const nanoseconds age =
+        std::chrono::system_clock::now().time_since_epoch() - whole - nanoseconds(time.tv_nsec);
+    // A time far in the future is from another clock, and ours cannot write it again soon.
+    return age > tick || age < -tick ? nanoseconds(0) : tick - age;
+  };
+  return std::max(left(status.st_ctim, status.st_ctim.tv_nsec == 0),
+                  left(status.st_mtim, status.st_mtim.tv_nsec == 0));
 }
 
 FileSource::FileSource(Fd fd, Guard guard)
@@ -201,17 +218,6 @@ void FileSource::CheckUnchanged() const {
   if (guard_ == Guard::kNone) return;
   const struct stat now = StatOf(fd_.get());
   if (now.st_size != status_.st_size || !SameTime(now.st_mtim, status_.st_mtim)) FailChanged();
-  if (guard_ != Guard::kVersion || SameTime(now.st_ctim, status_.st_ctim)) return;
-  const std::scoped_lock lock(mutex_);
-  const struct stat latest = StatOf(fd_.get());  // Under the lock, so that versions come in order.
-  const auto links_and_rights = [](const struct stat& status) {
-    return std::tuple(status.st_nlink, status.st_mode, status.st_uid, status.st_gid);
-  };
-  if (latest.st_nlink != 0 && !SameTime(latest.st_ctim, accepted_.st_ctim) &&
-      links_and_rights(latest) == links_and_rights(accepted_)) {
-    FailChanged();
-  }
-  accepted_ = latest;
 }
 
 }  // namespace lz4sfs

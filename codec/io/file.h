@@ -6,7 +6,6 @@
 
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <utility>
 #include <vector>
@@ -66,8 +65,15 @@ std::string AbsolutePath(const std::string& path);
 // A path that leads to what `fd` has open, for calls that take no descriptor.
 std::string DescriptorPath(int fd);
 
+// True if a regular file gives more or fewer bytes than its size says, as those under /proc and
+// /sys do. Such a file has to be read to its end.
+bool MisstatesSize(int fd, const struct stat& status);
+
 // The ranges of a regular file that are not holes.
 std::vector<Range> DataRanges(int fd, uint64_t size);
+
+bool SameFile(const struct stat& a, const struct stat& b);
+bool SameTime(const timespec& a, const timespec& b);
 
 // Equal for two looks at a file if nothing, not even its metadata, changed between them.
 std::string VersionOf(const struct stat& status);
@@ -83,7 +89,6 @@ class FileSource final : public Source {
  public:
   enum class Guard {
     kContent,  // A new size or modification time makes the source stale.
-    kVersion,  // So does a change that nothing else explains: a writer may have put the time back.
     kNone,     // For our own files, which carry checksums.
   };
 
@@ -104,8 +109,6 @@ class FileSource final : public Source {
   struct stat status_;
   uint64_t size_;
   bool settled_;
-  mutable std::mutex mutex_;
-  mutable struct stat accepted_ = status_;  // The latest version known to have the same bytes.
 };
 
 }  // namespace lz4sfs

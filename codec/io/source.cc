@@ -1,6 +1,7 @@
 #include "codec/io/source.h"
 
 #include "codec/base/cancel.h"
+#include "codec/base/hash.h"
 
 namespace lz4sfs {
 namespace {
@@ -30,6 +31,23 @@ ByteVector Source::Read(Range range) const {
   ByteVector bytes(range.size);
   ReadAt(range.offset, bytes);
   return bytes;
+}
+
+std::string SliceSource::identity() const {
+  const std::string whole = whole_->identity();
+  return whole.empty() ? whole : fmt::format("{}\n{}+{}", whole, range_.offset, range_.size);
+}
+
+std::string HashOf(const Source& source) {
+  RunningChecksum hash;
+  Buffer buffer(std::min<uint64_t>(source.size(), kLargestPiece));
+  for (uint64_t at = 0; at < source.size(); at += buffer.size()) {
+    ThrowIfCancelled();
+    buffer.Shrink(source.size() - at);
+    source.ReadUnguarded(at, buffer.span());
+    hash.Update(buffer.span());
+  }
+  return hash.WideHex();
 }
 
 Bytes SourceCursor::Peek(size_t count) {

@@ -36,6 +36,11 @@ class Source {
 
   // Names this version of these bytes, for the cache folder. Empty if nothing does.
   virtual std::string identity() const { return {}; }
+  // A hash of all the bytes, if somebody has made one. With it, a source can tell whether a change
+  // of its file's times is one of its bytes.
+  virtual std::string known_hash() const { return {}; }
+  virtual void NoteHash(const std::string& /*hash*/) const {}
+
   // True if reading costs a trip over the network.
   virtual bool remote() const { return false; }
   // Null unless the source is all of a local file.
@@ -64,6 +69,31 @@ class MemorySource final : public Source {
 
   ByteVector bytes_;
 };
+
+// A range of another source.
+class SliceSource final : public Source {
+ public:
+  SliceSource(SourcePtr whole, Range range) : whole_(std::move(whole)), range_(range) {}
+
+  uint64_t size() const override { return range_.size; }
+  void CheckUnchanged() const override { whole_->CheckUnchanged(); }
+  void WillNeed(Range range) const override {
+    whole_->WillNeed({range_.offset + range.offset, range.size});
+  }
+  std::string identity() const override;
+  bool remote() const override { return whole_->remote(); }
+
+ private:
+  void Fill(uint64_t offset, MutableBytes out) const override {
+    whole_->ReadUnguarded(range_.offset + offset, out);
+  }
+
+  SourcePtr whole_;
+  Range range_;
+};
+
+// 128 bits of all its bytes, in hexadecimal. The reads are unguarded.
+std::string HashOf(const Source& source);
 
 // Reads a range of a Source from front to back, in large pieces. For one thread.
 class SourceCursor {

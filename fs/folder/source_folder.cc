@@ -97,8 +97,7 @@ std::shared_ptr<OpenEntry> SourceFolder::OpenFileOf(const SourceEntry& entry, bo
   std::this_thread::sleep_for(std::min<std::chrono::nanoseconds>(TimeToSettle(entry.status),
                                                                  std::chrono::milliseconds(20)));
   auto content = std::make_shared<OpenEntry>();
-  content->source =
-      std::make_shared<FileSource>(Open(entry, O_RDONLY), FileSource::Guard::kVersion);
+  content->source = std::make_shared<FileSource>(Open(entry, O_RDONLY));
   if (!entry.IsVersion(content->source->status())) FailGone();
   if (decode) {
     content->file.emplace(workspace_, content->source,
