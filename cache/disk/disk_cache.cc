@@ -3,23 +3,34 @@
 #include <fcntl.h>
 #include <pwd.h>
 #include <sys/file.h>
-#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <array>
 #include <cstdlib>
 #include <random>
 
+#include <filesystem>
+#include "cache/disk/room.h"
 #include "codec/base/hash.h"
+#include "codec/base/memo.h"
 
 namespace lz4sfs {
 namespace {
 
 // Only this subfolder is ours to evict from. The number changes with the layout of the entries.
-constexpr std::string_view kSubfolder = "/lz4sfs-1";
-constexpr std::string_view kDraftPrefix = "draft-";
+constexpr const char* kSubfolder = "lz4sfs-2";
+constexpr const char* kEarlierSubfolder = "lz4sfs-1";
 constexpr size_t kDiskBlock = 4096;
 constexpr size_t kMostNoteSize = 4096;
+
+// Its lists and downloads were saved by looser rules, and no limit would cover them any longer.
+void RemoveEarlierLayout(int parent) {
+  const Fd folder(openat(parent, kEarlierSubfolder, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
+  if (!folder || StatOf(folder.get()).st_uid != geteuid()) return;
+  for (const FolderEntry& entry : ListFolder(folder.get()))
+    unlinkat(folder.get(), entry.name.c_str(), 0);
+  unlinkat(parent, kEarlierSubfolder, AT_REMOVEDIR);
+}
 
 uint64_t NoteChecksum(const std::string& name, std::string_view text) {
   return Checksum(AsBytes(text), Checksum(AsBytes(name)));
@@ -39,13 +50,13 @@ std::string DefaultCacheFolder() {
 }
 
 DiskCache::Draft::~Draft() {
-  if (!name_.empty()) cache_.Remove(name_);
+  if (!name_.empty()) unlinkat(folder_->get(), name_.c_str(), 0);
 }
 
 bool DiskCache::Draft::Commit(const std::string& name) {
-  const int folder = cache_.Folder(false);
-  if (renameat(folder, name_.c_str(), folder, name.c_str()) != 0) return false;
+  if (renameat(folder_->get(), name_.c_str(), folder_->get(), name.c_str()) != 0) return false;
   name_.clear();
+  flock(fd(), LOCK_UN);
   return true;
 }
 
@@ -53,53 +64,90 @@ DiskCache::DiskCache(const std::string& folder, uint64_t limit,
                      std::function<void(const std::string&)> warn)
     : path_(AbsolutePath(folder)), limit_(limit), warn_(std::move(warn)) {}
 
-int DiskCache::Folder(bool create) {
-  const std::scoped_lock lock(mutex_);
-  if (folder_ || limit_ == 0) return folder_.get();
-  if (path_.empty()) path_ = DefaultCacheFolder();
-  const std::string path = path_ + std::string(kSubfolder);
+DiskCache::~DiskCache() {
   try {
-    for (size_t slash = 0; create && slash != std::string::npos;) {
-      slash = path.find('/', slash + 1);
-      if (mkdir(path.substr(0, slash).c_str(), 0700) != 0 && errno != EEXIST) FailErrno();
-    }
-    Fd folder = OpenPath(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
-    const struct stat status = StatOf(folder.get());
-    if (status.st_uid != geteuid() || (status.st_mode & 022) != 0) {
-      Fail(ErrorKind::kIo, "other users may write to it");
-    }
-    folder_ = std::move(folder);
+    if (credit_ != 0 && folder_ != nullptr) ReturnRoom(folder_->get(), credit_);
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the ledger may be too high.
+  }
+}
+
+void DiskCache::StayBeneath(const std::string& mount_point) {
+  const std::scoped_lock lock(mutex_);
+  if (limit_ == 0) return;
+  if (path_.empty()) path_ = DefaultCacheFolder();
+  std::error_code ignored;
+  const std::string path = std::filesystem::weakly_canonical(path_, ignored).string() + "/";
+  if (!path.starts_with(mount_point + "/")) return;
+  covered_ = Fd(open(mount_point.c_str(), O_PATH | O_CLOEXEC));
+  below_covered_ = "." + path.substr(mount_point.size());
+}
+
+Fd DiskCache::OpenFolder(bool create) const {
+  const int start = covered_ ? covered_.get() : AT_FDCWD;
+  const std::string parent = covered_ ? below_covered_ : path_ + "/";
+  const std::string path = parent + kSubfolder;
+  for (size_t slash = 0; create && slash != std::string::npos;) {
+    slash = path.find('/', slash + 1);
+    if (mkdirat(start, path.substr(0, slash).c_str(), 0700) != 0 && errno != EEXIST) FailErrno();
+  }
+  Fd folder(openat(start, path.c_str(), O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
+  if (!folder && create) FailErrno();
+  if (!folder) return {};
+  const struct stat status = StatOf(folder.get());
+  if (status.st_uid != geteuid() || (status.st_mode & 022) != 0)
+    Fail(ErrorKind::kIo, "other users may write to it");
+  if (create) RemoveEarlierLayout(OpenAt(start, parent, O_PATH).get());
+  return folder;
+}
+
+DiskCache::FolderPtr DiskCache::Folder(bool create) {
+  const std::scoped_lock lock(mutex_);
+  if (struct stat status{};
+      folder_ != nullptr && (fstat(folder_->get(), &status) != 0 || status.st_nlink == 0)) {
+    folder_ = nullptr;  // Somebody has deleted it.
+    credit_ = booked_ = 0;
+  }
+  if (folder_ != nullptr || limit_ == 0) return folder_;
+  if (path_.empty()) path_ = DefaultCacheFolder();
+  try {
+    if (Fd folder = OpenFolder(create)) folder_ = std::make_shared<Fd>(std::move(folder));
   } catch (const Error& error) {
     if (create) Complain(error.what());
   }
-  return folder_.get();
+  return folder_;
 }
 
-Fd DiskCache::OpenEntry(const std::string& name, int flags) {
-  const int folder = Folder((flags & O_CREAT) != 0);
-  if (folder < 0) return {};
-  Fd file(openat(folder, name.c_str(), flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0600));
-  if (file) {
-    futimens(file.get(), nullptr);
-  } else if ((flags & O_CREAT) != 0) {
-    Complain(std::generic_category().message(errno));
+Fd DiskCache::OpenEntry(const FolderPtr& folder, const std::string& name, int flags) {
+  if (folder == nullptr) return {};
+  const auto open = [&] {
+    return Fd(
+        openat(folder->get(), name.c_str(), flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0600));
+  };
+  Fd file = open();
+  if ((flags & O_CREAT) != 0 && !file && errno == ENOENT) {
+    mkdirat(folder->get(), kDraftsFolder, 0700);
+    file = open();
   }
+  if (!file && (flags & O_CREAT) != 0) Complain(std::generic_category().message(errno));
+  if (file && (flags & O_EXCL) == 0) futimens(file.get(), nullptr);
   return file;
 }
 
-Fd DiskCache::Open(const std::string& name) { return OpenEntry(name, O_RDONLY); }
+Fd DiskCache::Open(const std::string& name) { return OpenEntry(Folder(false), name, O_RDONLY); }
 
-Fd DiskCache::OpenOrCreate(const std::string& name) { return OpenEntry(name, O_RDWR | O_CREAT); }
+Fd DiskCache::OpenOrCreate(const std::string& name) {
+  return OpenEntry(Folder(true), name, O_RDWR | O_CREAT);
+}
 
 std::unique_ptr<DiskCache::Draft> DiskCache::NewDraft() {
-  std::random_device random;
-  std::string name = fmt::format("{}{:08x}{:08x}", kDraftPrefix, random(), random());
-  // Under the lock, so that no other thread of ours takes it for a dead one before it is locked.
-  const std::scoped_lock lock(mutex_);
-  Fd file = OpenEntry(name, O_RDWR | O_CREAT | O_EXCL);
+  static const uint64_t kStart = std::random_device()();
+  std::string name =
+      fmt::format("{}/draft-{:x}-{:x}-{:x}", kDraftsFolder, getpid(), kStart, Memo::NewOwner());
+  FolderPtr folder = Folder(true);
+  Fd file = OpenEntry(folder, name, O_RDWR | O_CREAT | O_EXCL);
   if (!file) return nullptr;
   flock(file.get(), LOCK_EX);
-  return std::make_unique<Draft>(*this, std::move(name), std::move(file));
+  return std::make_unique<Draft>(std::move(folder), std::move(name), std::move(file));
 }
 
 bool DiskCache::Write(int fd, uint64_t offset, Bytes bytes) {
@@ -113,7 +161,9 @@ bool DiskCache::Write(int fd, uint64_t offset, Bytes bytes) {
   }
 }
 
-void DiskCache::Remove(const std::string& name) { unlinkat(Folder(false), name.c_str(), 0); }
+void DiskCache::Remove(const std::string& name) {
+  if (const FolderPtr folder = Folder(false)) unlinkat(folder->get(), name.c_str(), 0);
+}
 
 std::optional<std::string> DiskCache::ReadNote(const std::string& name) {
   const Fd file = Open(name);
@@ -142,10 +192,14 @@ bool DiskCache::Reserve(uint64_t size) {
   const std::scoped_lock lock(mutex_);
   if (credit_ < size) {
     const auto now = std::chrono::steady_clock::now();
-    if (now < full_until_) return false;
-    // Half, since another process may be counting on the same room.
-    const uint64_t room = MakeRoom(size);
-    credit_ = room < size ? 0 : std::max(size, std::min(room / 2, 256 * kMiB));
+    const FolderPtr folder = Folder(true);
+    if (now < full_until_ || folder == nullptr) return false;
+    if (booked_ == 0) ClearDeadDrafts(folder->get());
+    // Bookings grow with the work, so that a process that is killed leaves little of one unused.
+    const uint64_t more =
+        BookRoom(folder->get(), limit_, size - credit_, std::clamp(booked_, 16 * kKiB, 64 * kMiB));
+    credit_ += more;
+    booked_ += more;
     if (credit_ < size) {
       full_until_ = now + std::chrono::seconds(1);
       Complain("it is full: see --cache-dir-size, and leave a tenth of its disk free");
@@ -154,51 +208,6 @@ bool DiskCache::Reserve(uint64_t size) {
   }
   credit_ -= size;
   return true;
-}
-
-uint64_t DiskCache::MakeRoom(uint64_t size) {
-  struct Stored {
-    std::pair<time_t, long> used_at;
-    uint64_t size;
-    std::string name;
-  };
-  std::vector<Stored> entries;
-  uint64_t used = 0;
-  uint64_t in_drafts = 0;
-  for (FolderEntry& entry : ListFolder(folder_.get())) {
-    struct stat status{};
-    if (fstatat(folder_.get(), entry.name.c_str(), &status, AT_SYMLINK_NOFOLLOW) != 0) continue;
-    const uint64_t taken = static_cast<uint64_t>(status.st_blocks) * 512;
-    if (entry.name.starts_with(kDraftPrefix)) {
-      const Fd draft(openat(folder_.get(), entry.name.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
-      // An empty one may be so new that its writer has yet to lock it.
-      const bool settled = status.st_size != 0 || status.st_mtime + 60 < time(nullptr);
-      if (settled && draft && flock(draft.get(), LOCK_EX | LOCK_NB) == 0) {
-        Remove(entry.name);
-        continue;
-      }
-      in_drafts += taken;
-    } else {
-      entries.push_back(
-          {{status.st_mtim.tv_sec, status.st_mtim.tv_nsec}, taken, std::move(entry.name)});
-    }
-    used += taken;
-  }
-  uint64_t allowed = limit_;
-  if (struct statvfs disk{}; fstatvfs(folder_.get(), &disk) == 0 && disk.f_blocks != 0) {
-    const uint64_t ours = used + (disk.f_bavail * disk.f_frsize);
-    allowed = std::min(allowed, ours - std::min(ours, disk.f_blocks * disk.f_frsize / 10));
-  }
-  if (in_drafts + size > allowed) return 0;
-  if (used + size + (allowed / 256) <= allowed) return allowed - used;
-  // Evicting more than is needed spares the next writes this work.
-  std::ranges::sort(entries, {}, &Stored::used_at);
-  for (const Stored& entry : entries) {
-    if (used + size + (allowed / 32) <= allowed) break;
-    Remove(entry.name);
-    used -= entry.size;
-  }
-  return allowed - used;
 }
 
 void DiskCache::Complain(std::string_view cause) {

@@ -22,8 +22,8 @@ class DiskCache {
   // An entry in the making. It vanishes unless it is committed, even if the process is killed.
   class Draft {
    public:
-    Draft(DiskCache& cache, std::string name, Fd file)
-        : cache_(cache), name_(std::move(name)), file_(std::move(file)) {}
+    Draft(std::shared_ptr<const Fd> folder, std::string name, Fd file)
+        : folder_(std::move(folder)), name_(std::move(name)), file_(std::move(file)) {}
     ~Draft();
     Draft(const Draft&) = delete;
     Draft& operator=(const Draft&) = delete;
@@ -32,7 +32,7 @@ class DiskCache {
     bool Commit(const std::string& name);
 
    private:
-    DiskCache& cache_;
+    std::shared_ptr<const Fd> folder_;
     std::string name_;
     Fd file_;
   };
@@ -41,7 +41,18 @@ class DiskCache {
   DiskCache(const std::string& folder, uint64_t limit,
             std::function<void(const std::string&)> warn);
 
-  // Counts as a use of the entry. Empty if there is none.
+  ~DiskCache();
+  DiskCache(const DiskCache&) = delete;
+  DiskCache& operator=(const DiskCache&) = delete;
+
+  bool enabled() const { return limit_ != 0; }
+
+  // To be called before a mount covers `mount_point`, which is a path without links. If the cache
+  // folder lies below it, it is from then on reached without passing through that mount.
+  void StayBeneath(const std::string& mount_point);
+
+  // Counts as a use of the entry. Empty if there is none. Eviction may empty it at any time, unless
+  // it has a shared flock.
   Fd Open(const std::string& name);
   // For an entry that is filled piece by piece, and carries its own checksums.
   Fd OpenOrCreate(const std::string& name);
@@ -58,19 +69,24 @@ class DiskCache {
   std::string trouble();
 
  private:
-  int Folder(bool create);
-  Fd OpenEntry(const std::string& name, int flags);
+  using FolderPtr = std::shared_ptr<const Fd>;
+
+  // Null if it is missing or unusable.
+  FolderPtr Folder(bool create);
+  Fd OpenFolder(bool create) const;
+  Fd OpenEntry(const FolderPtr& folder, const std::string& name, int flags);
   bool Reserve(uint64_t size);
-  // Evicts until `size` more bytes fit, if they can, and returns the room there is.
-  uint64_t MakeRoom(uint64_t size);
   void Complain(std::string_view cause);
 
   std::string path_;
   uint64_t limit_;
   std::function<void(const std::string&)> warn_;
   std::recursive_mutex mutex_;
-  Fd folder_;
-  uint64_t credit_ = 0;  // What may be written before the folder is measured again.
+  Fd covered_;                 // What StayBeneath has opened...
+  std::string below_covered_;  // ...and the path from there.
+  FolderPtr folder_;
+  uint64_t credit_ = 0;  // Booked in the ledger, and not yet written.
+  uint64_t booked_ = 0;  // All so far.
   std::chrono::steady_clock::time_point full_until_;
   std::string trouble_;
 };

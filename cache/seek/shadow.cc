@@ -62,6 +62,9 @@ bool Shadow::Load(uint64_t offset, MutableBytes out) const {
     const auto found = chunks_.find(offset);
     if (found == chunks_.end() || found->second.stored.size > kMostStoredSize) return false;
     chunk = found->second;
+    // A shadow that is being read must not look unused to eviction.
+    if (const time_t now = time(nullptr); std::exchange(used_at_, now) != now)
+      futimens(fd(), nullptr);
   }
   const MutableBytes stored = Scratch().first(chunk.stored.size);
   try {

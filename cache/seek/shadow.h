@@ -47,6 +47,7 @@ class Shadow {
   mutable std::mutex mutex_;
   std::string name_;  // Once it is committed.
   std::map<uint64_t, Chunk> chunks_;
+  mutable time_t used_at_ = 0;
   uint64_t end_ = 0;
   uint64_t saved_size_ = 0;
   bool growing_ = false;
