@@ -1,6 +1,8 @@
 #include "cache/disk/saved_entries.h"
 
+#include <sys/file.h>
 #include "codec/base/cancel.h"
+#include "codec/base/text.h"
 #include "codec/io/spool.h"
 
 namespace lz4sfs {
@@ -8,6 +10,8 @@ namespace {
 
 // Holds the entry's own name, so that a file under another name is not trusted.
 constexpr std::string_view kNameSection = "cache-name";
+// Up to this size, hashing a source costs less than the notes that would spare it.
+constexpr uint64_t kSmallSourceSize = kMiB;
 // An entry up to this size is read whole, which saves a descriptor.
 constexpr uint64_t kSmallEntrySize = 64 * kKiB;
 
@@ -39,25 +43,41 @@ std::string SavedEntries::EndsNote() const {
          ".seen";
 }
 
+std::string SavedEntries::HeadNote() const { return Hashed(AsText(source_->Head(256))) + ".size"; }
+
+void SavedEntries::NoteSize() { disk_.WriteNote(HeadNote(), std::to_string(source_->size())); }
+
+std::optional<uint64_t> SavedEntries::NotedSize() {
+  uint64_t size = 0;
+  return ParseNumber(disk_.ReadNote(HeadNote()).value_or(""), size) ? std::optional(size)
+                                                                    : std::nullopt;
+}
+
 void SavedEntries::HashContent() {
-  RunningChecksum hash;
-  FunctionSink sink([&](Bytes bytes) {
-    ThrowIfCancelled();
-    hash.Update(bytes);
-  });
-  Copy(*source_, {0, source_->size()}, sink);
-  key_ = Hashed(hash.WideHex());
-  if (!identity_.empty()) disk_.WriteNote(Hashed(identity_) + ".file", key_);
+  const bool noted = !identity_.empty() && source_->size() > kSmallSourceSize;
+  const std::string note = noted ? Hashed(identity_) + ".file" : "";
+  std::string hash = source_->known_hash();
+  if (hash.empty() && noted) hash = disk_.ReadNote(note).value_or("");
+  if (hash.empty()) {
+    hash = HashOf(*source_);
+    source_->CheckUnchanged();
+    if (noted) disk_.WriteNote(note, hash);
+  }
+  source_->NoteHash(hash);
+  hash_ = hash;
+  key_ = Hashed(hash);
 }
 
 std::optional<std::string> SavedEntries::KnownName(std::string_view kind) {
-  const std::scoped_lock lock(mutex_);
-  if (!looked_ && key_.empty()) {
+  std::unique_lock lock(mutex_, std::defer_lock);
+  LockOrCancel(lock);
+  if (!looked_ && key_.empty() && disk_.enabled()) {
+    // A file without an identity may change unseen: NewName compares it with what it was before.
     if (by_identity_) {
       if (!identity_.empty()) key_ = Hashed(identity_);
-    } else if (disk_.ReadNote(EndsNote())) {
-      if (!identity_.empty()) key_ = disk_.ReadNote(Hashed(identity_) + ".file").value_or("");
-      if (key_.empty()) HashContent();
+    } else if (source_->size() <= kSmallSourceSize || identity_.empty() ||
+               disk_.ReadNote(EndsNote())) {
+      HashContent();
     }
     looked_ = true;
   }
@@ -66,10 +86,14 @@ std::optional<std::string> SavedEntries::KnownName(std::string_view kind) {
 }
 
 std::optional<std::string> SavedEntries::NewName(std::string_view kind) {
-  if (auto name = KnownName(kind); name || by_identity_) return name;
-  const std::scoped_lock lock(mutex_);
+  if (auto name = KnownName(kind); by_identity_ || !disk_.enabled()) return name;
+  std::unique_lock lock(mutex_, std::defer_lock);
+  LockOrCancel(lock);
   if (key_.empty()) HashContent();
-  disk_.WriteNote(EndsNote(), "");
+  source_->CheckUnchanged();
+  if (identity_.empty() && HashOf(*source_) != hash_) FailChanged();
+  if (source_->size() > kSmallSourceSize && !disk_.ReadNote(EndsNote()))
+    disk_.WriteNote(EndsNote(), "");
   return fmt::format("{}.{}", key_, kind);
 }
 
@@ -77,6 +101,7 @@ lz4s::v2::ContainerPtr SavedEntries::Load(std::string_view kind) {
   const std::optional<std::string> name = KnownName(kind);
   Fd file = name ? disk_.Open(*name) : Fd();
   if (!name || !file) return nullptr;
+  flock(file.get(), LOCK_SH | LOCK_NB);  // Its tables are read as they are needed.
   try {
     SourcePtr stored = std::make_shared<FileSource>(std::move(file), FileSource::Guard::kNone);
     if (stored->size() <= kSmallEntrySize)
@@ -85,7 +110,7 @@ lz4s::v2::ContainerPtr SavedEntries::Load(std::string_view kind) {
     container->CheckTree();
     if (AsText(container->Section(kNameSection)->Head(kKiB)) == *name) return container;
   } catch (const Error& error) {
-    if (error.kind() == ErrorKind::kCancelled) throw;
+    if (error.kind() == ErrorKind::kCancelled || error.system_error() == ENOMEM) throw;
   }
   disk_.Remove(*name);
   return nullptr;

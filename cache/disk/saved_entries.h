@@ -16,7 +16,7 @@ namespace lz4sfs {
 // What the cache folder holds for one source. Entries are named by a hash of all its stored bytes,
 // so they follow it when it moves, and never serve other content. Notes spare most opens that hash:
 // one leads from the file's identity to it, another says whether a file with such ends was ever
-// seen.
+// seen. A small source is simply hashed.
 class SavedEntries {
  public:
   using Build = std::function<void(lz4s::v2::ContainerWriter&)>;
@@ -26,7 +26,7 @@ class SavedEntries {
                bool by_identity);
 
   DiskCache& disk() const { return disk_; }
-  const Source& source() const { return *source_; }
+  const SourcePtr& source() const { return source_; }
 
   // The name that an entry of this kind has, if any was ever saved for this content.
   std::optional<std::string> KnownName(std::string_view kind);
@@ -39,9 +39,15 @@ class SavedEntries {
   // Returns the new tables, whether or not they could be saved.
   lz4s::v2::ContainerPtr Make(std::string_view kind, const Build& build, bool save);
 
+  // A file that grows keeps its first bytes. These two note its size under them, and give the size
+  // that was noted last. Whether that much is still the same, only its own entries can tell.
+  void NoteSize();
+  std::optional<uint64_t> NotedSize();
+
  private:
   std::string Hashed(std::string_view text) const;
   std::string EndsNote() const;
+  std::string HeadNote() const;
   void HashContent();
 
   DiskCache& disk_;
@@ -50,8 +56,9 @@ class SavedEntries {
   std::string variant_;  // The options that change what the source decodes to.
   std::string identity_;
   bool by_identity_;
-  std::mutex mutex_;
+  std::timed_mutex mutex_;
   bool looked_ = false;
+  std::string hash_;
   std::string key_;
 };
 

@@ -1,5 +1,6 @@
 #include "cache/open/content.h"
 
+#include "cache/open/parts.h"
 #include "codec/base/once.h"
 
 namespace lz4sfs {
@@ -23,7 +24,7 @@ class FineGrained final : public Content {
   }
 
   bool fine_grained() const override { return true; }
-  const SpanStream* Spans() const override { return nullptr; }
+  std::vector<JoinedStream::Part> Parts() const override { return {}; }
 
  private:
   Workspace& workspace_;
@@ -48,22 +49,17 @@ class OwningDecoder final : public Decoder {
 class Framed final : public Content {
  public:
   Framed(Workspace& workspace, FramingPtr framing, std::shared_ptr<SavedEntries> entries,
-         std::function<void()> announce_scan)
+         std::function<void()> announce_scan, Growth growth)
       : workspace_(workspace),
         framing_(std::move(framing)),
         entries_(std::move(entries)),
-        announce_scan_(std::move(announce_scan)) {}
+        announce_scan_(std::move(announce_scan)),
+        growth_(std::move(growth)) {}
 
   const ReaderPtr& Reader() const override {
     return reader_.Get([this] {
-      std::optional<SpanIndex> index = FindSpans(*framing_, *entries_);
-      if (!index) {
-        announce_scan_();
-        index = BuildSpans(*framing_, entries_, workspace_.options.save_all);
-      }
-      return MakeReader(workspace_,
-                        std::make_shared<SpanStream>(framing_, std::move(*index), entries_,
-                                                     workspace_.seek_tools()));
+      return MakeReader(workspace_, std::make_shared<JoinedStream>(FindParts(
+                                        workspace_, framing_, entries_, announce_scan_, growth_)));
     });
   }
 
@@ -73,8 +69,8 @@ class Framed final : public Content {
 
   bool fine_grained() const override { return false; }
 
-  const SpanStream* Spans() const override {
-    return static_cast<const SpanStream*>(&Reader()->stream());
+  std::vector<JoinedStream::Part> Parts() const override {
+    return static_cast<const JoinedStream&>(Reader()->stream()).parts();
   }
 
  private:
@@ -82,6 +78,7 @@ class Framed final : public Content {
   FramingPtr framing_;
   std::shared_ptr<SavedEntries> entries_;
   std::function<void()> announce_scan_;
+  Growth growth_;
   mutable Once<ReaderPtr> reader_;
 };
 
@@ -92,10 +89,10 @@ ContentPtr FineGrainedContent(Workspace& workspace, std::function<StreamPtr()> o
 }
 
 ContentPtr FramedContent(Workspace& workspace, FramingPtr framing,
-                         std::shared_ptr<SavedEntries> entries,
-                         std::function<void()> announce_scan) {
+                         std::shared_ptr<SavedEntries> entries, std::function<void()> announce_scan,
+                         Growth growth) {
   return std::make_shared<Framed>(workspace, std::move(framing), std::move(entries),
-                                  std::move(announce_scan));
+                                  std::move(announce_scan), std::move(growth));
 }
 
 }  // namespace lz4sfs

@@ -6,7 +6,7 @@
 #include "cache/disk/saved_entries.h"
 #include "cache/memory/stream_reader.h"
 #include "cache/open/workspace.h"
-#include "cache/seek/span_stream.h"
+#include "cache/seek/joined_stream.h"
 #include "codec/archive/archive.h"
 
 namespace lz4sfs {
@@ -25,8 +25,8 @@ class Content : public archives::Input {
 
   // True if Reader takes no scan, and serves any range at full speed and with every check.
   virtual bool fine_grained() const = 0;
-  // How Reader seeks, unless it is fine-grained.
-  virtual const SpanStream* Spans() const = 0;
+  // How Reader seeks. Empty if it is fine-grained.
+  virtual std::vector<JoinedStream::Part> Parts() const = 0;
 };
 
 using ContentPtr = std::shared_ptr<const Content>;
@@ -34,9 +34,17 @@ using ContentPtr = std::shared_ptr<const Content>;
 // For LZ4s and for plain bytes. `open` is called when the content is first read.
 ContentPtr FineGrainedContent(Workspace& workspace, std::function<StreamPtr()> open);
 
+// For a format whose files may get more members.
+struct Growth {
+  // The framing of some of the file's members. Null if they do not start with one.
+  std::function<FramingPtr(const SourcePtr&)> open;
+  // The parts of this file's content when it was shorter, if they are at hand.
+  std::vector<JoinedStream::Part> earlier;
+};
+
 // For what decodes only forwards. `announce_scan` is called before a pass over the whole source.
 ContentPtr FramedContent(Workspace& workspace, FramingPtr framing,
-                         std::shared_ptr<SavedEntries> entries,
-                         std::function<void()> announce_scan);
+                         std::shared_ptr<SavedEntries> entries, std::function<void()> announce_scan,
+                         Growth growth = {});
 
 }  // namespace lz4sfs

@@ -18,6 +18,14 @@ constexpr std::array kKnownSections = {lz4s::v2::kSegmentsSection, lz4s::v2::kDi
 // Past this size, listing a seekable archive again takes less time than hashing it.
 constexpr uint64_t kLargestHashedArchive = 4 * kGiB;
 
+Growth GrowthOf(Format format, const ReadOptions& options, const Content* earlier) {
+  if (!RowOf(format).has_members) return {};
+  return {[format, &options](const SourcePtr& part) {
+            return Sniff(*part, "").stream == format ? OpenFraming(format, part, options) : nullptr;
+          },
+          earlier != nullptr ? earlier->Parts() : std::vector<JoinedStream::Part>()};
+}
+
 std::function<void()> ScanAnnouncer(const Workspace& workspace, const Source& source,
                                     const std::string& name) {
   if (!source.remote()) return [] {};
@@ -30,7 +38,8 @@ std::function<void()> ScanAnnouncer(const Workspace& workspace, const Source& so
 
 }  // namespace
 
-StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name)
+StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
+                       const Content* earlier)
     : workspace_(&workspace),
       source_(std::move(source)),
       name_(std::move(name)),
@@ -50,7 +59,8 @@ StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name)
   entries_ = std::make_shared<SavedEntries>(workspace.disk, workspace.windows, source_, options,
                                             seekable && source_->size() > kLargestHashedArchive);
   if (framing != nullptr) {
-    decoded_ = FramedContent(workspace, std::move(framing), entries_, announce_scan_);
+    decoded_ = FramedContent(workspace, std::move(framing), entries_, announce_scan_,
+                             GrowthOf(format_.stream, options, earlier));
     return;
   }
   decoded_ = FineGrainedContent(

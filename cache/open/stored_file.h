@@ -15,8 +15,10 @@ namespace lz4sfs {
 // share all that has been loaded or built for it.
 class StoredFile {
  public:
-  // `name` is the file's last name, without a folder.
-  StoredFile(Workspace& workspace, SourcePtr source, std::string name);
+  // `name` is the file's last name, without a folder. `earlier` is the file's content, already
+  // read, from before bytes were appended to it.
+  StoredFile(Workspace& workspace, SourcePtr source, std::string name,
+             const Content* earlier = nullptr);
 
   Workspace& workspace() const { return *workspace_; }
   const Source& source() const { return *source_; }

@@ -23,6 +23,8 @@ struct WorkspaceOptions {
   std::optional<archives::Platform> platform;
   // Also saves what is so small that building it again would cost next to nothing.
   bool save_all = false;
+  // The same for the indexes of streams alone, which hold their sizes.
+  bool save_small_indexes = false;
   // Gets what a user should know, though nothing has failed.
   std::function<void(const std::string&)> warn = [](const std::string& /*message*/) {};
 };

@@ -46,6 +46,8 @@ class ShadowWriter final : public Sink {
 
 }  // namespace
 
+lz4s::v2::ContainerPtr LoadSavedIndex(SavedEntries& entries) { return entries.Load(kKind); }
+
 SpanTable LoadSpans(const lz4s::v2::Container& saved) {
   SpanTable table = DecodeSpans(*saved.Section(kSpansSection));
   table.scanned = saved.Has(kStatesSection);
@@ -57,13 +59,13 @@ std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries
   // Nothing would ever check a claim that there are no bytes, so that takes a scan.
   std::optional<SpanTable> own = framing.OwnSpans();
   if (own && !own->spans.empty()) return SpanIndex{std::move(*own), true};
-  if (const auto saved = entries.Load(kKind)) return SpanIndex{LoadSpans(*saved)};
+  if (const auto saved = LoadSavedIndex(entries)) return SpanIndex{LoadSpans(*saved)};
   return std::nullopt;
 }
 
 SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>& entries,
                      bool save_small) {
-  const uint64_t stored_size = entries->source().size();
+  const uint64_t stored_size = entries->source()->size();
   SpanIndex index;
   if (std::optional<SpanTable> walked = framing.WalkSpans(); walked && !walked->spans.empty()) {
     index.table = std::move(*walked);

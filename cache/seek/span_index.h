@@ -26,7 +26,8 @@ std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries
 SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>& entries,
                      bool save_small);
 
-// Reads what BuildSpans saved.
+// These two find and read what BuildSpans saved.
+lz4s::v2::ContainerPtr LoadSavedIndex(SavedEntries& entries);
 SpanTable LoadSpans(const lz4s::v2::Container& saved);
 
 }  // namespace lz4sfs

@@ -22,6 +22,12 @@ void ThrowIfCancelled() {
   }
 }
 
+void LockOrCancel(std::unique_lock<std::timed_mutex>& lock) {
+  // By the system's clock: ThreadSanitizer does not know the call that takes the steady one.
+  while (!lock.try_lock_until(std::chrono::system_clock::now() + std::chrono::milliseconds(50)))
+    ThrowIfCancelled();
+}
+
 void WaitOrCancel(std::condition_variable& signal, std::unique_lock<std::mutex>& lock) {
   signal.wait_for(lock, std::chrono::milliseconds(50));
   ThrowIfCancelled();

@@ -26,6 +26,9 @@ class CancelScope {
 // Throws kCancelled if a scope of this thread says so.
 void ThrowIfCancelled();
 
+// For a mutex that is held during long work.
+void LockOrCancel(std::unique_lock<std::timed_mutex>& lock);
+
 // Waits for a signal, or a moment at most, and then calls ThrowIfCancelled. Call it in a loop.
 void WaitOrCancel(std::condition_variable& signal, std::unique_lock<std::mutex>& lock);
 

@@ -38,6 +38,8 @@ struct StreamFormat {
   // Null for LZ4s and for plain files, which seek without a Framing.
   FramingPtr (*open)(SourcePtr, const ReadOptions&) = nullptr;
   bool has_checksums = true;
+  // Two of its files, joined, are one of its files.
+  bool has_members = has_checksums && open != nullptr;
 };
 
 // In the order of Format, which also settles disputes over a name.

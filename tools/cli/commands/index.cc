@@ -35,7 +35,7 @@ class Index final : public Command {
       const Progress bar = Progress::OfReading(file, 1, quiet_);
       const Content& content = tree != nullptr ? tree->data() : *file.decoded();
       content.Reader();
-      if (const SpanStream* spans = content.Spans()) saved = spans->CompleteShadow();
+      for (const JoinedStream::Part& part : content.Parts()) saved &= part.stream->CompleteShadow();
     }
     const bool needs_none = tree != nullptr ? file.is_image() : file.decoded()->fine_grained();
     const std::string trouble = file.workspace().disk.trouble();
@@ -47,7 +47,7 @@ class Index final : public Command {
   }
 
   int Run() override {
-    reading_.save_all = true;
+    reading_.save_all = reading_.save_small_indexes = true;
     Workspace workspace(reading_);
     int within_folders = 0;
     const int status = AttemptEach("index", sources_, [&](const std::string& source) {

@@ -13,17 +13,24 @@ namespace lz4sfs::tools {
 namespace {
 
 void DescribeSeeking(const StoredFile& file, const MemberTreePtr& tree, Report& report) {
-  const SpanStream* spans = (tree != nullptr ? tree->data() : *file.decoded()).Spans();
-  if (spans == nullptr) {
+  const Content& content = tree != nullptr ? tree->data() : *file.decoded();
+  const std::vector<JoinedStream::Part> parts = content.Parts();
+  if (parts.empty()) {
     report.Text("seeking", file.format().archive != nullptr ? "directly, by a saved list of members"
                                                             : "directly, by its own index");
     return;
   }
-  const size_t count = spans->table().spans.size();
+  size_t count = 0;
+  bool shadowed = false;
+  for (const JoinedStream::Part& part : parts) {
+    count += part.stream->table().spans.size();
+    shadowed = shadowed || part.stream->shadowed_size() != 0;
+  }
+  const bool own = parts[0].stream->has_own_spans();
   const std::string convert =
       fmt::format("'lz4sfs pack {}' converts it to LZ4s, which seeks fastest",
                   tree != nullptr ? "--tar" : "--recompress");
-  if (spans->shadowed_size() != 0) {
+  if (shadowed) {
     report.Text(
         "seeking",
         fmt::format("through a shadow in the cache folder, since it has only {} seek point{}",
@@ -33,12 +40,10 @@ void DescribeSeeking(const StoredFile& file, const MemberTreePtr& tree, Report& 
     report.Text("seeking", "it is small, and decoded whole");
   } else {
     report.Text("seeking", fmt::format("by {} seek points, {} apart on average, {}", count,
-                                       HumanSize(spans->size() / count),
-                                       spans->has_own_spans()
-                                           ? "which it lists itself"
+                                       HumanSize(content.Reader()->size() / count),
+                                       own ? "which it lists itself"
                                            : "found by one pass and saved in the cache folder"));
-    report.Text("advice",
-                (spans->has_own_spans() ? "" : "'lz4sfs index' makes that pass ahead; ") + convert);
+    report.Text("advice", (own ? "" : "'lz4sfs index' makes that pass ahead; ") + convert);
   }
 }
 
