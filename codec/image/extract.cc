@@ -14,6 +14,7 @@
 
 #include "codec/base/cancel.h"
 #include "codec/base/thread_pool.h"
+#include "codec/image/folder_cursor.h"
 #include "codec/io/output_folder.h"
 
 namespace lz4sfs::image {
@@ -23,22 +24,9 @@ namespace {
 constexpr size_t kRunLength = 64;
 
 struct Item {
-  std::string path;
+  Place place;
   InodeNumber number;
   uint64_t content_offset = 0;
-};
-
-// The folder that holds a path, opened without following any link, and the name in it.
-struct Place {
-  Place(int root, const std::string& path) {
-    const size_t slash = path.rfind('/');
-    folder = OpenBeneath(root, slash == std::string::npos ? "" : path.substr(0, slash),
-                         O_PATH | O_DIRECTORY);
-    name = path.substr(slash + 1);
-  }
-
-  Fd folder;
-  std::string name;
 };
 
 class Extraction {
@@ -47,85 +35,127 @@ class Extraction {
       : image_(image), content_(content), options_(options) {}
 
   void Run(const std::string& path) {
-    OutputFolder out = InContext(fmt::format("cannot write '{}'", path),
-                                 [&] { return OutputFolder(path, options_.force); });
-    root_ = out.fd();
-    image_.Walk(kRoot, [this](const std::string& below, InodeNumber number, const Inode& inode) {
-      Named(below, [&] { Plan(below, number, inode); });
-    });
-    std::ranges::sort(files_, {},
-                      [](const Item& file) { return std::pair(file.content_offset, file.number); });
-    std::atomic<size_t> next = 0;
-    RunOnThreads(options_.threads, [&] {
-      for (size_t first = 0; (first = next.fetch_add(kRunLength)) < files_.size();) {
-        for (size_t i = first; i < std::min(first + kRunLength, files_.size()); ++i) {
-          ThrowIfCancelled();
-          Named(files_[i].path, [&] { Create(files_[i]); });
-        }
-      }
-    });
-    for (const Item& link : links_) Named(link.path, [&] { Link(link); });
+    const std::string action = fmt::format("cannot write '{}'", path);
+    OutputFolder out =
+        InContext(action, [&] { return OutputFolder(path, options_.force, options_.needed); });
+    FolderCursor cursor(out.fd(), folders_);
+    MakeFolders(cursor);
+    MakeFiles(out.fd());
+    FolderCursor second(out.fd(), folders_);
+    for (const Item& link : links_) Named(link, [&] { Link(second, cursor, link); });
     // A folder's mode may forbid more entries, and each new one changes its time.
-    std::ranges::reverse(folders_);
-    for (const Item& folder : folders_) {
-      Named(folder.path, [&] {
-        Restore(OpenBeneath(root_, folder.path, O_RDONLY | O_DIRECTORY).get(), folder, false);
+    for (size_t i = folders_.size(); i-- != 0;) {
+      const Item item{folders_[i], folder_inodes_[i]};
+      Named(item, [&] {
+        const int parent = cursor.Open(item.place.folder);
+        Restore(OpenAt(parent, item.place.name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW).get(), item,
+                false);
       });
     }
-    if (const Fd top = out.Commit()) Restore(top.get(), {".", kRoot}, false);
+    InContext(action, [&] { out.Commit(); });
   }
 
  private:
-  static void Named(const std::string& path, const std::function<void()>& work) {
-    InContext(fmt::format("'{}'", path), work);
+  std::string PathOf(const Item& item) const {
+    std::vector<std::string_view> names = {item.place.name};
+    for (uint32_t at = item.place.folder; at != 0; at = folders_[at].folder)
+      names.push_back(folders_[at].name);
+    std::string path(names.back());
+    for (names.pop_back(); !names.empty(); names.pop_back()) (path += '/') += names.back();
+    return path;
   }
 
-  void Plan(const std::string& path, InodeNumber number, const Inode& inode) {
-    if (S_ISDIR(inode.mode)) {
-      const Place place(root_, path);
-      if (mkdirat(place.folder.get(), place.name.c_str(), 0700) != 0) FailErrno();
-      folders_.push_back({path, number});
-    } else if (inode.link_count > 1 && !first_names_.emplace(number, path).second) {
-      links_.push_back({path, number});
-    } else {
-      const auto first =
-          S_ISREG(inode.mode) ? image_.ExtentsIn(inode, {0, inode.size}, 1) : std::vector<Extent>();
-      files_.push_back({path, number, first.empty() ? 0 : first[0].content_offset});
+  template <typename Work>
+  void Named(const Item& item, Work work) const {
+    try {
+      work();
+    } catch (const std::exception&) {
+      throw CurrentErrorIn(fmt::format("'{}'", PathOf(item)));
     }
   }
 
-  void Create(const Item& item) {
+  // Also plans the rest.
+  void MakeFolders(FolderCursor& cursor) {
+    // The folders above the entry: the size of each one's path with its slash, and its number.
+    std::vector<std::pair<size_t, uint32_t>> above = {{0, 0}};
+    std::vector<bool> seen(image_.inode_count());
+    image_.Walk(kRoot, [&](const std::string& path, InodeNumber number, const Inode& inode) {
+      const size_t start = path.rfind('/') + 1;
+      while (above.back().first != start) above.pop_back();
+      Item item{{above.back().second, static_cast<uint32_t>(above.size()), path.substr(start)},
+                number};
+      Named(item, [&] {
+        if (S_ISDIR(inode.mode)) {
+          if (mkdirat(cursor.Open(item.place.folder), item.place.name.c_str(), 0700) != 0)
+            FailErrno();
+          above.emplace_back(path.size() + 1, folders_.size());
+          folders_.push_back(item.place);
+          folder_inodes_.push_back(number);
+        } else if (seen[number]) {
+          links_.push_back(item);
+          first_places_[number] = {};
+        } else {
+          const auto first = S_ISREG(inode.mode) ? image_.ExtentsIn(inode, {0, inode.size}, 1)
+                                                 : std::vector<Extent>();
+          files_.push_back({item.place, number, first.empty() ? 0 : first[0].content_offset});
+          seen[number] = true;
+        }
+      });
+    });
+    for (const Item& file : files_) {
+      if (const auto first = first_places_.find(file.number); first != first_places_.end())
+        first->second = file.place;
+    }
+  }
+
+  void MakeFiles(int top) {
+    // Files without data stay in the order of the walk, which keeps the cursors' ways short.
+    std::ranges::stable_sort(files_, {}, &Item::content_offset);
+    std::atomic<size_t> next = 0;
+    RunOnThreads(options_.threads, [&] {
+      FolderCursor cursor(top, folders_);
+      Buffer buffer(512 * kKiB);
+      for (size_t first = 0; (first = next.fetch_add(kRunLength)) < files_.size();) {
+        for (size_t i = first; i < std::min(first + kRunLength, files_.size()); ++i) {
+          ThrowIfCancelled();
+          Named(files_[i], [&] { Create(cursor.Open(files_[i].place.folder), files_[i], buffer); });
+        }
+      }
+    });
+  }
+
+  void Create(int folder, const Item& item, Buffer& buffer) {
     const Inode inode = image_.GetInode(item.number);
-    const Place place(root_, item.path);
-    const int folder = place.folder.get();
-    const char* name = place.name.c_str();
+    const char* name = item.place.name.c_str();
     if (S_ISREG(inode.mode)) {
       const Fd file = OpenAt(folder, name, O_WRONLY | O_CREAT | O_EXCL | O_NOFOLLOW, 0600);
       try {
-        WriteData(inode, file.get());
+        WriteData(inode, file.get(), buffer);
       } catch (const Error& error) {
         if (error.kind() != ErrorKind::kDamaged || !options_.on_damage) throw;
         unlinkat(folder, name, 0);
         const std::scoped_lock lock(mutex_);
-        options_.on_damage(item.path, error);
+        options_.on_damage(PathOf(item), error);
         return;
       }
       Restore(file.get(), item, false);
       return;
     }
-    const dev_t device = makedev(inode.data >> 32, inode.data & UINT32_MAX);
-    if (S_ISLNK(inode.mode) ? symlinkat(image_.LinkTarget(inode).c_str(), folder, name) == 0
-                            : mknodat(folder, name, (inode.mode & S_IFMT) | 0600, device) == 0) {
+    const bool device = S_ISCHR(inode.mode) || S_ISBLK(inode.mode);
+    if (S_ISLNK(inode.mode)
+            ? symlinkat(image_.LinkTarget(inode).c_str(), folder, name) == 0
+            : mknodat(folder, name, (inode.mode & S_IFMT) | 0600,
+                      device ? makedev(inode.data >> 32, inode.data & UINT32_MAX) : 0) == 0) {
       Restore(OpenAt(folder, name, O_PATH | O_NOFOLLOW).get(), item, true);
-    } else if (errno == EPERM && (S_ISCHR(inode.mode) || S_ISBLK(inode.mode))) {
-      Warn(item, "this device");
+    } else if (device && (errno == EPERM || errno == EINVAL)) {
+      Warn(item,
+           errno == EPERM ? "this device" : "this device, whose number is past the limit of Linux");
     } else {
       FailErrno();
     }
   }
 
-  void WriteData(const Inode& inode, int fd) {
-    thread_local Buffer buffer(512 * kKiB);
+  void WriteData(const Inode& inode, int fd, Buffer& buffer) {
     for (const Extent& extent : image_.ExtentsIn(inode, {0, inode.size})) {
       for (uint64_t done = 0; done < extent.size; done += buffer.size()) {
         const MutableBytes piece = buffer.span().first(std::min(buffer.size(), extent.size - done));
@@ -140,10 +170,10 @@ class Extraction {
     }
   }
 
-  void Link(const Item& link) {
-    const Place from(root_, first_names_.at(link.number));
-    const Place to(root_, link.path);
-    if (linkat(from.folder.get(), from.name.c_str(), to.folder.get(), to.name.c_str(), 0) == 0)
+  void Link(FolderCursor& from, FolderCursor& to, const Item& link) {
+    const Place& first = first_places_.at(link.number);
+    if (linkat(from.Open(first.folder), first.name.c_str(), to.Open(link.place.folder),
+               link.place.name.c_str(), 0) == 0)
       return;
     if (errno != ENOENT) FailErrno();
     Warn(link, "this hard link to a file that was left out");
@@ -158,15 +188,18 @@ class Extraction {
     const auto overlay = geteuid() == 0 ? OverlayNamespace::kTrusted : OverlayNamespace::kUser;
     // An ACL can take away the right to set the others, and "system." sorts before "user.".
     const Xattrs xattrs = image_.GetXattrs(inode, overlay);
+    // A set-id bit under another owner would grant what the original never did.
+    mode_t kept_bits = owned || S_ISDIR(inode.mode) ? 07777 : 01777;
     for (auto it = xattrs.rbegin(); it != xattrs.rend(); ++it) {
       const auto& [name, value] = *it;
       if ((opened_as_path ? setxattr(path.c_str(), name.c_str(), value.data(), value.size(), 0)
                           : fsetxattr(fd, name.c_str(), value.data(), value.size(), 0)) != 0) {
         Warn(item, fmt::format("the attribute '{}'", name));
+        // Without its ACL, the group's bits and the others' may let in whom it has shut out.
+        if (name == kAccessAcl) kept_bits &= ~077;
       }
     }
-    // A set-id bit under another owner would grant what the original never did.
-    const mode_t mode = inode.mode & (owned || S_ISDIR(inode.mode) ? 07777 : 01777);
+    const mode_t mode = inode.mode & kept_bits;
     if (!S_ISLNK(inode.mode) &&
         (opened_as_path ? chmod(path.c_str(), mode) : fchmod(fd, mode)) != 0) {
       Warn(item, "the mode");
@@ -184,18 +217,18 @@ class Extraction {
     if (code == ENOSPC || code == EDQUOT || code == EIO) FailErrno(what);
     const std::scoped_lock lock(mutex_);
     if (!options_.on_warning) return;
-    options_.on_warning(fmt::format("'{}': cannot restore {}: {}", item.path, what,
+    options_.on_warning(fmt::format("'{}': cannot restore {}: {}", PathOf(item), what,
                                     std::generic_category().message(code)));
   }
 
   const Image& image_;
   const Source& content_;
   const ExtractOptions& options_;
-  int root_ = -1;
-  std::vector<Item> folders_;
+  std::vector<Place> folders_ = {{0, 0, "."}};
+  std::vector<InodeNumber> folder_inodes_ = {kRoot};
   std::vector<Item> files_;
   std::vector<Item> links_;
-  std::unordered_map<InodeNumber, std::string> first_names_;
+  std::unordered_map<InodeNumber, Place> first_places_;  // Of the files that have more names.
   std::mutex mutex_;
 };
 

@@ -4,11 +4,13 @@
 #include <string>
 
 #include "codec/image/image.h"
+#include "codec/io/needed_files.h"
 
 namespace lz4sfs::image {
 
 struct ExtractOptions {
   bool force = false;
+  NeededFiles needed;
   unsigned threads = 1;
   // The calls below come one at a time.
   // Gets what this user or filesystem cannot restore: devices, and some extended attributes.

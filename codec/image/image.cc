@@ -266,7 +266,7 @@ void Image::Walk(InodeNumber top, const Visitor& visit) const {
       FailInvalid("the order of entry", number);
     }
     path.resize(level.path_size);
-    path += (path.empty() ? "" : "/") + entry.name;
+    (path += path.empty() ? "" : "/") += entry.name;
     level.last = std::move(entry);
     const InodeNumber child = level.last.inode;
     visit(path, child, inode);

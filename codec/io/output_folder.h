@@ -3,6 +3,7 @@
 #include <string>
 
 #include "codec/io/file.h"
+#include "codec/io/needed_files.h"
 
 namespace lz4sfs {
 
@@ -12,7 +13,7 @@ class OutputFolder {
  public:
   // Throws if `path` exists and is not an empty folder, unless `force` is set. Then Commit replaces
   // the entries that have the names of new ones, and leaves the others.
-  OutputFolder(const std::string& path, bool force);
+  OutputFolder(const std::string& path, bool force, NeededFiles needed);
   ~OutputFolder();
   OutputFolder(const OutputFolder&) = delete;
   OutputFolder& operator=(const OutputFolder&) = delete;
@@ -20,14 +21,16 @@ class OutputFolder {
   // Where to build the tree. Nobody else can reach it.
   int fd() const { return tree_.get(); }
 
-  // Returns the top folder in its final place, or nothing if that was there before.
-  Fd Commit();
+  // If it fails, the target is as it was.
+  void Commit();
 
  private:
+  void Clear() noexcept;
+
   bool force_;
-  bool merging_ = false;
-  Fd parent_;  // Of the staging folder: the target itself, when merging.
-  std::string name_;
+  NeededFiles needed_;
+  Fd parent_;         // Of the staging folder: the target itself, if that is a folder already.
+  std::string name_;  // Of the target, in `parent_`.
   std::string staging_name_;
   Fd staging_;
   Fd tree_;
