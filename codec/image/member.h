@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include <optional>
 #include "codec/base/bytes.h"
 #include "codec/io/xattrs.h"
 
@@ -18,6 +19,8 @@ struct Owner {
 // One entry of a folder or an archive, on its way into a tree.
 struct Member {
   std::string path;  // From the root. A leading "/" or "./" is ignored.
+  // The node of its folder in the TreeBuilder, if that is known. It spares the walk along the path.
+  std::optional<uint32_t> folder;
   uint32_t mode = 0;
   uint32_t uid = 0;
   uint32_t gid = 0;

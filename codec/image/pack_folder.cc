@@ -3,7 +3,11 @@
 #include <dirent.h>
 #include <fcntl.h>
 
+#include <unistd.h>
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 #include "codec/io/file.h"
+#include "codec/io/spool.h"
 
 namespace lz4sfs::image {
 namespace {
@@ -16,7 +20,7 @@ class FolderWalk {
   void Run(const std::string& top) {
     Fd root = OpenPath(top, O_RDONLY | O_DIRECTORY);
     packer_.Add(Describe(root.get(), StatOf(root.get()), "", false));
-    Enter(std::move(root), "");
+    Enter(std::move(root), kRoot);
     while (!levels_.empty()) {
       Level& level = levels_.back();
       if (level.next == level.entries.size()) {
@@ -24,26 +28,34 @@ class FolderWalk {
         continue;
       }
       const FolderEntry entry = std::move(level.entries[level.next++]);
-      const std::string path = level.prefix + entry.name;
-      if (packer_.Excludes(path)) continue;
-      InContext(fmt::format("'{}'", path), [&] { Visit(level.folder.get(), entry, path); });
+      path_.resize(level.prefix_size);
+      path_ += entry.name;
+      if (packer_.Excludes(path_)) continue;
+      try {
+        Visit(level.folder.get(), level.node, entry);
+      } catch (const std::exception&) {
+        throw CurrentErrorIn(fmt::format("'{}'", path_));
+      }
     }
   }
 
  private:
   struct Level {
     Fd folder;
-    std::string prefix;
+    TreeBuilder::NodeId node;
+    size_t prefix_size;
     std::vector<FolderEntry> entries;
     size_t next = 0;
   };
 
-  void Enter(Fd folder, std::string prefix) {
+  void Enter(Fd folder, TreeBuilder::NodeId node) {
     std::vector<FolderEntry> entries = ListFolder(folder.get());
-    levels_.push_back({std::move(folder), std::move(prefix), std::move(entries)});
+    if (!path_.empty()) path_ += '/';
+    levels_.push_back({std::move(folder), node, path_.size(), std::move(entries)});
   }
 
-  void Visit(int folder, const FolderEntry& entry, const std::string& path) {
+  void Visit(int folder, TreeBuilder::NodeId folder_node, const FolderEntry& entry) {
+    CheckDepth(levels_.size());
     // Opening a device or a FIFO has effects of its own.
     struct stat status{};
     status.st_mode = DTTOIF(entry.type);
@@ -55,26 +67,51 @@ class FolderWalk {
     Fd fd = OpenAt(folder, entry.name, O_NOFOLLOW | (as_path ? O_PATH : O_RDONLY | O_NONBLOCK));
     status = StatOf(fd.get());
     if (as_path && (S_ISREG(status.st_mode) || S_ISDIR(status.st_mode))) FailChanged();
-    if (std::ranges::any_of(left_out_, [&](const struct stat& other) {
-          return other.st_dev == status.st_dev && other.st_ino == status.st_ino;
-        })) {
+    if (std::ranges::any_of(left_out_,
+                            [&](const struct stat& other) { return SameFile(other, status); })) {
       return;
     }
 
-    Member member = Describe(fd.get(), status, path, as_path);
+    Member member = Describe(fd.get(), status, path_, as_path);
+    member.folder = folder_node;
     if (!S_ISDIR(status.st_mode) && status.st_nlink > 1) {
       const auto [first, added] =
-          first_names_.emplace(std::pair(status.st_dev, status.st_ino), path);
+          first_names_.emplace(std::pair(status.st_dev, status.st_ino), path_);
       member.hard_link = !added;
       if (!added) member.link_target = first->second;
+    }
+    if (MisstatesSize(fd.get(), status)) {
+      AddUnsized(fd.get(), std::move(member));
+      return;
     }
     if (const auto node = packer_.Add(member)) {
       packer_.Store(
           *node, member.DataSize(), [&](Sink& out) { ReadData(fd.get(), member, out); },
           ImagePacker::Calls::kRepeatable);
     }
-    if (S_ISREG(status.st_mode) && VersionOf(StatOf(fd.get())) != VersionOf(status)) FailChanged();
-    if (S_ISDIR(status.st_mode)) Enter(std::move(fd), path + "/");
+    if (S_ISREG(status.st_mode) && !SameVersion(StatOf(fd.get()), status)) FailChanged();
+    if (S_ISDIR(status.st_mode))
+      Enter(std::move(fd), packer_.tree().ChildOf(folder_node, entry.name));
+  }
+
+  void AddUnsized(int fd, Member member) {
+    Spool spool;
+    FunctionSink bounded([&](Bytes bytes) {
+      spool.Write(bytes);
+      if (spool.size() > limits::kUnsizedFileSize) {
+        Fail(ErrorKind::kLimit, "it states no size, and is over the limit of {} for such files",
+             HumanSize(limits::kUnsizedFileSize));
+      }
+    });
+    lseek(fd, 0, SEEK_SET);
+    Drain(fd, bounded);
+    member.size = spool.size();
+    member.data.assign(member.size != 0 ? 1 : 0, {0, member.size});
+    if (const auto node = packer_.Add(member)) {
+      packer_.Store(
+          *node, member.size, [&](Sink& out) { Copy(spool, {0, spool.size()}, out); },
+          ImagePacker::Calls::kRepeatable);
+    }
   }
 
   static Member Describe(int fd, const struct stat& status, const std::string& path, bool as_path) {
@@ -107,6 +144,7 @@ class FolderWalk {
   const std::vector<struct stat>& left_out_;
   ImagePacker& packer_;
   std::vector<Level> levels_;
+  std::string path_;  // Of the entry at hand.
   std::map<std::pair<dev_t, ino_t>, std::string> first_names_;
   Buffer buffer_{256 * kKiB};
 };

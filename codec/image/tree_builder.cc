@@ -25,13 +25,13 @@ void CheckName(std::string_view name) {
   if (!IsValidName(name)) FailDamaged("its path leads out of the tree, or holds an invalid name");
 }
 
+}  // namespace
+
 void CheckDepth(size_t depth) {
   if (depth > limits::kTreeDepth) {
     Fail(ErrorKind::kLimit, "folders nest deeper than the limit of {}", limits::kTreeDepth);
   }
 }
-
-}  // namespace
 
 std::vector<std::string> PathSteps(std::string_view path) {
   std::vector<std::string> steps;
@@ -49,7 +49,8 @@ TreeBuilder::TreeBuilder(Whiteouts whiteouts, Owner implied_owner) : whiteouts_(
 }
 
 std::optional<TreeBuilder::NodeId> TreeBuilder::Add(const Member& member) {
-  std::vector<std::string> steps = PathSteps(member.path);
+  const std::string_view path = member.path;
+  std::vector<std::string> steps = PathSteps(path.substr(member.folder ? path.rfind('/') + 1 : 0));
   std::ranges::for_each(steps, CheckName);
   const bool folder = S_ISDIR(member.mode) && !member.hard_link;
   if (steps.empty()) {
@@ -61,7 +62,8 @@ std::optional<TreeBuilder::NodeId> TreeBuilder::Add(const Member& member) {
   steps.pop_back();
   const bool whiteout = whiteouts_ != Whiteouts::kKeep && name.starts_with(kWhiteoutPrefix);
   const std::optional<NodeId> parent =
-      Descend(std::move(steps), !whiteout || whiteouts_ == Whiteouts::kConvert);
+      member.folder ? member.folder
+                    : Descend(std::move(steps), !whiteout || whiteouts_ == Whiteouts::kConvert);
   if (!parent) return std::nullopt;
   if (whiteout) {
     AddWhiteout(*parent, name, member);

@@ -32,6 +32,11 @@ class TreeBuilder {
 
   // Returns the new node if `member` is a regular file with data, for SetContent.
   std::optional<NodeId> Add(const Member& member);
+  // The node under a name that has been added.
+  NodeId ChildOf(NodeId folder, const std::string& name) const {
+    return nodes_[folder].children->at(name).node;
+  }
+
   // Says that the file's data stands in the content from `offset` on, without its holes.
   void SetContent(NodeId file, uint64_t offset) { nodes_[file].content_offset = offset; }
 
@@ -77,6 +82,9 @@ class TreeBuilder {
   std::vector<Range> sparse_data_;
   std::unordered_set<std::string> values_;
 };
+
+// Throws kLimit if an entry cannot lie in so many folders, the root among them.
+void CheckDepth(size_t depth);
 
 // The names along `path`, without "." and empty ones.
 std::vector<std::string> PathSteps(std::string_view path);
