@@ -7,6 +7,7 @@
 #include "cache/memory/window_cache.h"
 #include "cache/seek/seek_tools.h"
 #include "codec/base/thread_pool.h"
+#include "codec/io/needed_files.h"
 #include "codec/net/http.h"
 #include "codec/oci/platform.h"
 #include "codec/stream/stream.h"
@@ -20,6 +21,8 @@ struct WorkspaceOptions {
   unsigned threads = AvailableCores();
   ReadOptions read;
   HttpOptions http;
+  NeededFiles needed;                   // Those that the options name.
+  bool dictionary_is_fleeting = false;  // One came from a pipe, or has been deleted.
   std::optional<archives::Platform> platform;
   // Also saves what is so small that building it again would cost next to nothing.
   bool save_all = false;

@@ -5,9 +5,11 @@
 
 #include <array>
 #include <cerrno>
+#include <climits>
 #include <cstdio>
 #include <filesystem>
 #include <random>
+#include "codec/base/text.h"
 
 namespace lz4sfs {
 namespace {
@@ -20,7 +22,27 @@ std::string TemporaryName() {
   return fmt::format(".lz4sfs-{:08x}{:08x}.partial", random(), random());
 }
 
+std::optional<int> NamedDescriptor(std::string_view path) {
+  if (path == "-" || path == "/dev/stdout") return STDOUT_FILENO;
+  if (path == "/dev/stderr") return STDERR_FILENO;
+  for (const std::string_view folder : {"/dev/fd/", "/proc/self/fd/"}) {
+    uint64_t number = 0;
+    if (path.starts_with(folder) && ParseNumber(path.substr(folder.size()), number) &&
+        number <= INT_MAX) {
+      return static_cast<int>(number);
+    }
+  }
+  return std::nullopt;
+}
+
 }  // namespace
+
+std::optional<struct stat> LookAtOutput(const std::string& path) {
+  struct stat status{};
+  const std::optional<int> fd = NamedDescriptor(path);
+  if ((fd ? fstat(*fd, &status) : stat(path.c_str(), &status)) != 0) return std::nullopt;
+  return status;
+}
 
 void FailExists() { Fail(ErrorKind::kIo, "it exists; --force overwrites it"); }
 
@@ -34,8 +56,14 @@ bool RenameNoReplace(int from_folder, const char* from, int to_folder, const cha
   return renameat(from_folder, from, to_folder, to) == 0;
 }
 
-OutputFile::OutputFile(std::string path, bool force) : path_(std::move(path)), force_(force) {
-  InContext(Action(), [this] { Open(); });
+OutputFile::OutputFile(std::string path, Options options)
+    : path_(std::move(path)), options_(std::move(options)) {
+  try {
+    Open();
+  } catch (const std::exception&) {
+    if (!temporary_name_.empty()) unlinkat(folder_.get(), temporary_name_.c_str(), 0);
+    throw CurrentErrorIn(Action());
+  }
 }
 
 OutputFile::~OutputFile() {
@@ -47,30 +75,46 @@ std::string OutputFile::Action() const {
 }
 
 void OutputFile::Open() {
-  if (path_ == "-" || path_ == "/dev/stdout") {
-    file_ = Duplicate(STDOUT_FILENO);
+  const std::optional<struct stat> there = LookAtOutput(path_);
+  if (there) options_.needed.Spare(*there);
+  if (const std::optional<int> fd = NamedDescriptor(path_)) {
+    file_ = Duplicate(*fd);
     fcntl(file_.get(), F_SETPIPE_SZ, static_cast<int>(kMiB));  // Fewer switches, if it is a pipe.
     return;
   }
-  struct stat status{};
-  if (stat(path_.c_str(), &status) == 0 && !S_ISREG(status.st_mode)) {
-    if (S_ISBLK(status.st_mode) && !force_) FailExists();
+  if (there && !S_ISREG(there->st_mode)) {
+    if (S_ISBLK(there->st_mode) && !options_.force) FailExists();
     file_ = OpenPath(path_, O_WRONLY);
     return;
   }
-  if (lstat(path_.c_str(), &status) == 0) {
-    if (!force_) FailExists();
+  if (struct stat status{}; lstat(path_.c_str(), &status) == 0) {
+    if (!options_.force) FailExists();
   } else if (errno != ENOENT) {
     FailErrno();
   }
+  if (there && !(options_.original && SameFile(options_.original->status, *there))) {
+    options_.ingredients.push_back(Access::Of(OpenPath(path_, O_PATH).get()));
+  }
+  Create();
+  if (options_.original) lost_ = CopyAccess(*options_.original, file_.get());
+  for (const Access& ingredient : options_.ingredients) NarrowAccess(ingredient, file_.get());
+}
+
+void OutputFile::Create() {
   const std::filesystem::path path(path_);
   name_ = path.filename();
   folder_ = OpenPath(path.has_parent_path() ? path.parent_path() : ".", O_PATH | O_DIRECTORY);
-  file_ = Fd(openat(folder_.get(), ".", O_TMPFILE | O_RDWR | O_CLOEXEC, 0666));
+  file_ = Fd(
+      openat(folder_.get(), ".", O_TMPFILE | O_RDWR | O_CLOEXEC, options_.original ? 0600 : 0666));
   // A nameless file can be given a name only through /proc.
   if (file_ && access(DescriptorPath(file_.get()).c_str(), F_OK) == 0) return;
+  // Whoever opens this one before it gets its mode keeps that access.
+  const bool shut =
+      options_.original || std::ranges::any_of(options_.ingredients, [](const Access& each) {
+        return (each.status.st_mode & S_IROTH) == 0;
+      });
   const std::string name = TemporaryName();
-  file_ = OpenAt(folder_.get(), name, O_RDWR | O_CREAT | O_EXCL, 0666);
+  file_ = OpenAt(folder_.get(), name, O_RDWR | O_CREAT | O_EXCL, shut ? 0600 : 0666);
   temporary_name_ = name;
 }
 
@@ -96,25 +140,15 @@ void OutputFile::WriteZeros(uint64_t count) {
   }
 }
 
-void OutputFile::Imitate(const struct stat& model) {
-  if (!regular()) return;
-  mode_t mode = model.st_mode & 0777;
-  // Under another group, the group's bits would open the file to people who could not read it.
-  if (fchown(file_.get(), model.st_uid, model.st_gid) != 0 &&
-      fchown(file_.get(), static_cast<uid_t>(-1), model.st_gid) != 0) {
-    mode &= 0707 | (mode & 07) << 3;
-  }
-  // Some filesystems keep neither, and the content is no worse for that.
-  const std::array<timespec, 2> times = {model.st_atim, model.st_mtim};
-  fchmod(file_.get(), mode);
-  futimens(file_.get(), times.data());
-}
-
 void OutputFile::Commit() {
   if (regular()) InContext(Action(), [this] { GiveName(); });
 }
 
 void OutputFile::GiveName() {
+  if (const std::optional<Access>& original = options_.original) {
+    const std::array<timespec, 2> times = {original->status.st_atim, original->status.st_mtim};
+    futimens(file_.get(), times.data());
+  }
   if (fsync(file_.get()) != 0) FailErrno();
   const int folder = folder_.get();
   const auto link_as = [&](const std::string& name) {
@@ -128,8 +162,8 @@ void OutputFile::GiveName() {
   }
   if (!temporary_name_.empty()) {
     const char* from = temporary_name_.c_str();
-    if (force_ ? renameat(folder, from, folder, name_.c_str()) != 0
-               : !RenameNoReplace(folder, from, folder, name_.c_str())) {
+    if (options_.force ? renameat(folder, from, folder, name_.c_str()) != 0
+                       : !RenameNoReplace(folder, from, folder, name_.c_str())) {
       if (errno == EEXIST) FailExists();
       FailErrno();
     }

@@ -15,6 +15,10 @@ inline constexpr std::string_view kMapSection = "json";
 inline constexpr std::string_view kCheckpointsSection = "json-checkpoints";
 inline constexpr std::string_view kFiltersSection = "json-filters";
 
+constexpr bool IsMapSection(std::string_view name) {
+  return name == kMapSection || name == kCheckpointsSection || name == kFiltersSection;
+}
+
 struct MapHeader {
   static constexpr uint64_t kLines = 1;
 

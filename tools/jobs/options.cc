@@ -62,6 +62,10 @@ Options ReadingOptions(WorkspaceOptions& target) {
        [&](const std::string& path) {
          target.read.dictionaries.push_back(
              std::make_shared<Dictionary>(ReadSmallFile(path, limits::kDictionaryFileSize)));
+         target.needed.Add(path, "the dictionary");
+         struct stat status{};
+         target.dictionary_is_fleeting |=
+             stat(path.c_str(), &status) != 0 || !S_ISREG(status.st_mode) || status.st_nlink == 0;
        },
        Option::kAny},
       {"--digest", "sha256:HEX", "Check every byte against this digest, which 'info' prints",
@@ -77,9 +81,15 @@ Options ReadingOptions(WorkspaceOptions& target) {
        "Which image of an OCI index to take (default: this machine's)",
        [&](const std::string& text) { target.platform = archives::Platform::Parse(text); }},
       {"--header-file", "FILE", "HTTP headers to send, one 'Name: value' a line",
-       [&](const std::string& path) { target.http.headers = ReadHeaderFile(path); }},
+       [&](const std::string& path) {
+         target.http.headers = ReadHeaderFile(path);
+         target.needed.Add(path, "the header file");
+       }},
       {"--ca-file", "FILE", "Certificates to trust for HTTPS",
-       [&](const std::string& path) { target.http.ca_file = AbsolutePath(path); }},
+       [&](const std::string& path) {
+         target.http.ca_file = AbsolutePath(path);
+         target.needed.Add(path, "the file of certificates");
+       }},
       {"--timeout", "SECONDS", "When a server that sends nothing is tried again (default 15)",
        [&](const std::string& text) {
          target.http.timeout = std::chrono::seconds(ParseInRange(text, 1, 3600));

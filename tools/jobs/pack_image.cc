@@ -24,17 +24,6 @@ void AddArchive(const StoredFile& file, image::Whiteouts whiteouts, image::Image
   archives::PackMembers(*tree->archive()->ReadInOrder(whiteouts), packer);
 }
 
-// A tag may hold colons too, so the path is the shortest part that exists.
-std::pair<std::string, std::string> SplitTag(const std::string& input) {
-  if (access(input.c_str(), F_OK) == 0 || IsUrl(input)) return {input, ""};
-  for (size_t colon = input.find(':'); colon != std::string::npos;
-       colon = input.find(':', colon + 1)) {
-    const std::string path = input.substr(0, colon);
-    if (path == "-" || access(path.c_str(), F_OK) == 0) return {path, input.substr(colon + 1)};
-  }
-  return {input, ""};
-}
-
 // Returns the image's configuration.
 std::string AddOci(const std::string& input, Workspace& workspace, image::ImagePacker& packer) {
   const auto [path, tag] = SplitTag(input);
@@ -63,10 +52,19 @@ std::string AddOci(const std::string& input, Workspace& workspace, image::ImageP
 
 }  // namespace
 
+// A tag may hold colons too, so the path is the shortest part that exists.
+std::pair<std::string, std::string> SplitTag(const std::string& input) {
+  if (access(input.c_str(), F_OK) == 0 || IsUrl(input)) return {input, ""};
+  for (size_t colon = input.find(':'); colon != std::string::npos;
+       colon = input.find(':', colon + 1)) {
+    const std::string path = input.substr(0, colon);
+    if (path == "-" || access(path.c_str(), F_OK) == 0) return {path, input.substr(colon + 1)};
+  }
+  return {input, ""};
+}
+
 void PackImage(const std::string& input, const PackSettings& settings, const PackOptions& pack,
                const std::vector<struct stat>& left_out, Sink& out, PackProgress& progress) {
-  if (settings.format != Format::kLz4s2)
-    Fail(ErrorKind::kUsage, "only the lz4s format can hold an image");
   if (settings.json_map || settings.remove || !pack.filter.empty()) {
     Fail(ErrorKind::kUsage, "--json-map, --rm and --filter are for single files");
   }

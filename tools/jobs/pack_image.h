@@ -7,6 +7,9 @@
 
 namespace lz4sfs::tools {
 
+// The path and the tag in the input of --oci.
+std::pair<std::string, std::string> SplitTag(const std::string& input);
+
 // Packs a folder, an archive or an OCI image. `left_out` are files not to be packed.
 void PackImage(const std::string& input, const PackSettings& settings, const PackOptions& pack,
                const std::vector<struct stat>& left_out, Sink& out, PackProgress& progress);

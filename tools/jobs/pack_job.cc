@@ -6,6 +6,8 @@
 #include "cache/open/open.h"
 #include "codec/io/output_file.h"
 #include "codec/net/url.h"
+#include "tools/jobs/decode_out.h"
+#include "tools/jobs/given_up.h"
 #include "tools/jobs/pack_image.h"
 
 namespace lz4sfs::tools {
@@ -59,7 +61,7 @@ void ReadLocal(int fd, const struct stat& status, const std::string& name, bool 
   ByteVector head(64 * kKiB);
   head.resize(ReadFully(fd, head));
   if (!raw) RefuseCompressed(MemorySource(head), name);
-  if (!sparse || head.size() < 64 * kKiB) {
+  if (!sparse || head.size() < 64 * kKiB || MisstatesSize(fd, status)) {
     out.Write(head);
     Drain(fd, out);
     return;
@@ -74,7 +76,26 @@ void ReadLocal(int fd, const struct stat& status, const std::string& name, bool 
   out.WriteZeros(size - at);
 }
 
-void ReadOpened(const std::string& input, const PackSettings& settings, Sink& out) {
+void RefuseToLose(const StoredFile& file, const Leftovers& leftovers) {
+  if (leftovers.foreign != 0)
+    GivenUp::FailLoss(
+        fmt::format("the {} other bytes that follow its compressed data", leftovers.foreign));
+  if (leftovers.padding != 0)
+    GivenUp::FailLoss(
+        fmt::format("the {} zeros that follow its compressed data", leftovers.padding));
+  if (leftovers.skipped != 0)
+    GivenUp::FailLoss(fmt::format("the {} bytes in its skippable frames", leftovers.skipped));
+  if (file.container() == nullptr) return;
+  for (const lz4s::v2::SectionEntry& section : file.container()->trailer().sections) {
+    // A JSON map can be made again.
+    if (section.name != lz4s::v2::kSegmentsSection &&
+        section.name != lz4s::v2::kDictionariesSection && !json::IsMapSection(section.name)) {
+      GivenUp::FailLoss(fmt::format("its section '{}'", section.name));
+    }
+  }
+}
+
+void ReadOpened(const std::string& input, const PackSettings& settings, bool given_up, Sink& out) {
   Workspace workspace(settings.reading);
   if (!settings.recompress) {
     const SourcePtr source = workspace.OpenSource(input);
@@ -88,10 +109,8 @@ void ReadOpened(const std::string& input, const PackSettings& settings, Sink& ou
                                          : "it is an archive: use --tar to make an image of it"})
           ->StartDecoder();
   decoder->DrainTo(out);
-  if (decoder->leftovers().foreign != 0 && settings.remove) {
-    FailDamaged("{} other bytes follow its compressed data, and --rm would lose them",
-                decoder->leftovers().foreign);
-  }
+  if (given_up) RefuseToLose(file, decoder->leftovers());
+  WarnOfForeignBytes(file, decoder->leftovers());
 }
 
 void CheckWritten(const OutputFile& output, const std::string& name, const PackOptions& pack,
@@ -110,82 +129,134 @@ void CheckWritten(const OutputFile& output, const std::string& name, const PackO
     FailDamaged("the output does not read back as the input, which is kept");
 }
 
-// Returns the content's checksum, if the settings call for one.
-uint64_t PackFile(const std::string& input, const Fd& local, const struct stat& status,
-                  const PackSettings& settings, const PackOptions& pack, Sink& out,
-                  PackProgress& progress) {
-  if (settings.image.owner || !settings.image.excludes.empty()) {
-    Fail(ErrorKind::kUsage, "--owner and --exclude are for images");
+// One input on its way to one output.
+class Job {
+ public:
+  Job(const std::string& input, const std::string& output, const PackSettings& settings,
+      PackProgress& progress)
+      : input_(input),
+        output_(output),
+        settings_(settings),
+        progress_(progress),
+        format_(FormatToWrite(output, settings)),
+        pack_(settings.pack) {
+    pack_.threads = settings.reading.threads;
+    if (!settings.reading.read.dictionaries.empty())
+      pack_.dictionary = settings.reading.read.dictionaries[0];
+    const std::string path = settings.oci ? SplitTag(input).first : input;
+    if (IsUrl(path)) return;
+    // What reads an archive opens it again, and a named pipe can be opened only once.
+    const int flags = settings.tar || settings.oci || settings.recompress ? O_PATH : O_RDONLY;
+    local_ = path == "-" ? Duplicate(STDIN_FILENO) : OpenPath(path, flags);
+    status_ = StatOf(local_.get());
   }
-  const std::unique_ptr<Packer> packer = MakePacker(settings.format, out, pack);
-  Intake intake(*packer, progress);
-  const std::string name = FileNameOf(input);
-  if (S_ISREG(status.st_mode) && !settings.recompress)
-    progress.total = static_cast<uint64_t>(status.st_size);
-  if (settings.remove) intake.checksum.emplace();
-  if (settings.json_map) {
-    json::MapOptions map = progress.total != 0 ? settings.map.For(progress.total) : settings.map;
-    map.lines |= json::IsLinesName(DecodedFileName(name));
-    intake.map.emplace(map);
+
+  void Run() {
+    const bool image = settings_.tar || settings_.oci || S_ISDIR(status_.st_mode);
+    if (image && format_ != Format::kLz4s2)
+      Fail(ErrorKind::kUsage, "only the lz4s format can hold an image");
+    const std::optional<struct stat> replaced = LookAtOutput(output_);
+    const bool in_place = !image && named_file() && settings_.recompress && !settings_.remove &&
+                          replaced && SameFile(*replaced, status_);
+    OutputFile file(output_, OutputOptions(image, in_place));
+    if (isatty(file.fd()) != 0)
+      Fail(ErrorKind::kUsage, "compressed data is not written to a terminal: use -o OUT or a pipe");
+    if (in_place && !file.regular()) Fail(ErrorKind::kUsage, "the output is the input itself");
+    FunctionSink out([&](Bytes bytes) {
+      file.Write(bytes);
+      progress_.written += bytes.size();
+    });
+    if (settings_.remove && (!file.regular() || !named_file())) {
+      Fail(ErrorKind::kUsage, "--rm needs a named file as the input, and one as the output");
+    }
+    if (image) {
+      PackImage(input_, settings_, pack_, {StatOf(file.fd()), replaced.value_or(StatOf(file.fd()))},
+                out, progress_);
+    } else if (settings_.remove || in_place) {
+      PackAndGiveUp(file, out);
+      return;
+    } else {
+      PackFile(false, out);
+    }
+    file.Commit();
   }
-  if (local && !settings.recompress) {
-    ReadLocal(local.get(), status, name, settings.raw, intake);
-  } else {
-    ReadOpened(input, settings, intake);
+
+ private:
+  bool named_file() const { return S_ISREG(status_.st_mode) && input_ != "-"; }
+
+  OutputFile::Options OutputOptions(bool image, bool in_place) const {
+    OutputFile::Options options{.force = settings_.force, .needed = settings_.reading.needed};
+    if (!in_place) options.needed.Add(status_, "the input itself");
+    if (!image && named_file()) {
+      options.original = Access::Of(local_.get());
+    } else if (S_ISREG(status_.st_mode) || S_ISDIR(status_.st_mode) || S_ISBLK(status_.st_mode)) {
+      options.ingredients.push_back(Access::Of(local_.get()));
+    }
+    return options;
   }
-  if (S_ISREG(status.st_mode) && !SameVersion(status, StatOf(local.get()))) FailChanged();
-  if (intake.map) intake.map->Finish(dynamic_cast<lz4s::v2::V2Packer&>(*packer).EndContent());
-  packer->Finish();
-  return intake.checksum ? intake.checksum->value() : 0;
-}
+
+  void PackAndGiveUp(OutputFile& file, Sink& out) const {
+    if (const std::string* role = settings_.reading.needed.RoleOf(status_)) {
+      Fail(ErrorKind::kIo, "it is {}, and has to stay as it is", *role);
+    }
+    if (!file.lost().empty()) GivenUp::FailLoss(file.lost().front());
+    const GivenUp input(input_, status_);
+    CheckWritten(file, FileNameOf(output_), pack_, PackFile(true, out));
+    if (!settings_.remove) {
+      input.LetGo([&] { file.Commit(); });
+      return;
+    }
+    input.LetGo([] {});
+    file.Commit();
+    input.LetGo([&] {
+      if (unlink(input_.c_str()) != 0)
+        FailErrno("the output is complete, but the input cannot be removed");
+    });
+  }
+
+  // Returns the content's checksum, if the input is to be given up.
+  uint64_t PackFile(bool given_up, Sink& out) const {
+    if (settings_.image.owner || !settings_.image.excludes.empty()) {
+      Fail(ErrorKind::kUsage, "--owner and --exclude are for images");
+    }
+    const std::unique_ptr<Packer> packer = MakePacker(format_, out, pack_);
+    Intake intake(*packer, progress_);
+    const std::string name = FileNameOf(input_);
+    const bool regular = S_ISREG(status_.st_mode);
+    if (regular && !settings_.recompress) progress_.total = static_cast<uint64_t>(status_.st_size);
+    if (given_up) intake.checksum.emplace();
+    if (settings_.json_map) {
+      json::MapOptions map =
+          progress_.total != 0 ? settings_.map.For(progress_.total) : settings_.map;
+      map.lines |= json::IsLinesName(DecodedFileName(name));
+      intake.map.emplace(map);
+    }
+    if (local_ && !settings_.recompress) {
+      ReadLocal(local_.get(), status_, name, settings_.raw, intake);
+    } else {
+      ReadOpened(input_, settings_, given_up, intake);
+    }
+    if (regular && !SameVersion(status_, StatOf(local_.get()))) FailChanged();
+    if (intake.map) intake.map->Finish(dynamic_cast<lz4s::v2::V2Packer&>(*packer).EndContent());
+    packer->Finish();
+    return intake.checksum ? intake.checksum->value() : 0;
+  }
+
+  const std::string& input_;
+  const std::string& output_;
+  const PackSettings& settings_;
+  PackProgress& progress_;
+  Format format_;
+  PackOptions pack_;
+  Fd local_;  // Unless the input is a URL.
+  struct stat status_{};
+};
 
 }  // namespace
 
 void Pack(const std::string& input, const std::string& output, const PackSettings& settings,
           PackProgress& progress) {
-  PackOptions pack = settings.pack;
-  pack.threads = settings.reading.threads;
-  if (!settings.reading.read.dictionaries.empty())
-    pack.dictionary = settings.reading.read.dictionaries[0];
-  Fd local;
-  struct stat status{};
-  if (!IsUrl(input) && !settings.oci) {
-    // What reads an archive opens it again, and a named pipe can be opened only once.
-    const int flags = settings.tar || settings.recompress ? O_PATH : O_RDONLY;
-    local = input == "-" ? Duplicate(STDIN_FILENO) : OpenPath(input, flags);
-    status = StatOf(local.get());
-  }
-  std::vector<struct stat> outputs(1);
-  const bool exists = output == "-" ? fstat(STDOUT_FILENO, outputs.data()) == 0
-                                    : stat(output.c_str(), outputs.data()) == 0;
-  const bool in_place = exists && S_ISREG(status.st_mode) && SameVersion(status, outputs[0]);
-  if (in_place && (!settings.recompress || settings.remove))
-    Fail(ErrorKind::kUsage, "the output is the input itself");
-
-  OutputFile file(output, settings.force);
-  if (isatty(file.fd()) != 0)
-    Fail(ErrorKind::kUsage, "compressed data is not written to a terminal: use -o OUT or a pipe");
-  if (settings.remove && (!file.regular() || !S_ISREG(status.st_mode) || input == "-")) {
-    Fail(ErrorKind::kUsage, "--rm needs a named file as the input, and one as the output");
-  }
-  FunctionSink out([&](Bytes bytes) {
-    file.Write(bytes);
-    progress.written += bytes.size();
-  });
-  if (settings.tar || settings.oci || S_ISDIR(status.st_mode)) {
-    outputs.push_back(StatOf(file.fd()));
-    PackImage(input, settings, pack, outputs, out, progress);
-    file.Commit();
-    return;
-  }
-  const uint64_t checksum = PackFile(input, local, status, settings, pack, out, progress);
-  if (S_ISREG(status.st_mode) && input != "-") file.Imitate(status);
-  if (settings.remove) CheckWritten(file, FileNameOf(output), pack, checksum);
-  file.Commit();
-  if (!settings.remove) return;
-  if (!SameVersion(status, StatOf(OpenPath(input, O_PATH).get()))) FailChanged();
-  if (unlink(input.c_str()) != 0)
-    FailErrno("the output is complete, but the input cannot be removed");
+  Job(input, output, settings, progress).Run();
 }
 
 }  // namespace lz4sfs::tools

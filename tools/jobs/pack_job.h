@@ -18,7 +18,7 @@ struct PackSettings {
   // Throws kUsage if some of them contradict one another.
   void Check() const;
 
-  Format format = Format::kLz4s2;
+  std::optional<Format> format;  // If not given, the output's name tells.
   PackOptions pack;
   image::ImageOptions image;
   WorkspaceOptions reading;
@@ -41,6 +41,9 @@ struct PackProgress {
 };
 
 std::string DefaultOutput(const std::string& input, const PackSettings& settings);
+
+// Throws kUsage if the output's suffix promises another.
+Format FormatToWrite(const std::string& output, const PackSettings& settings);
 
 void Pack(const std::string& input, const std::string& output, const PackSettings& settings,
           PackProgress& progress);

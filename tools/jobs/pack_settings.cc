@@ -55,7 +55,7 @@ Options MapOptions(json::MapOptions& target) {
 Options PackSettings::Describe() {
   return Options{
              {"--format", "lz4s|lz4s1|lz4|xz",
-              "The format to write (default lz4s, which is version 2)",
+              "The format to write (default lz4s, which is version 2, or what -o ends in)",
               [this](const std::string& name) {
                 format = std::ranges::find(kWritten, name, &Written::name)->format;
               }},
@@ -91,10 +91,13 @@ void PackSettings::Check() const {
   refuse(reading.read.digest && !tar && !recompress,
          "--digest is for an input that is decoded, with --recompress or --tar");
   refuse(layer && !tar, "--layer needs --tar");
-  refuse(json_map && format != Format::kLz4s2, "only the lz4s format can hold a JSON map");
+  refuse(json_map && format.value_or(Format::kLz4s2) != Format::kLz4s2,
+         "only the lz4s format can hold a JSON map");
   refuse(!json_map &&
              (map.lines || map.most_size != UINT64_MAX || map.share != json::MapOptions().share),
          "--lines and --json-map-size need --json-map");
+  refuse(remove && reading.dictionary_is_fleeting,
+         "--rm needs a --dict that is a file: without it, the output cannot be read");
   refuse(reading.read.dictionaries.size() > 1, "pack takes one --dict");
 }
 
@@ -110,7 +113,24 @@ std::string DefaultOutput(const std::string& input, const PackSettings& settings
   if (const auto decoded = DecodeName(name); decoded && settings.recompress) {
     base.replace(base.size() - name.size(), name.size(), decoded->file);
   }
-  return base + std::string(std::ranges::find(kWritten, settings.format, &Written::format)->suffix);
+  const Format format = settings.format.value_or(Format::kLz4s2);
+  return base + std::string(std::ranges::find(kWritten, format, &Written::format)->suffix);
+}
+
+Format FormatToWrite(const std::string& output, const PackSettings& settings) {
+  const std::optional<DecodedName> name = DecodeName(FileNameOf(output));
+  // We read a file with our own suffix by its content. Other programs go by the name.
+  if (!name || name->suggested.stream == Format::kLz4s2)
+    return settings.format.value_or(Format::kLz4s2);
+  const Format promised = name->suggested.stream;
+  if (settings.format.value_or(promised) != promised ||
+      std::ranges::find(kWritten, promised, &Written::format) == kWritten.end()) {
+    Fail(ErrorKind::kUsage,
+         "the name '{}' promises {}, which is not what it would hold: choose another suffix",
+         output, name->suggested.name());
+  }
+  if (settings.json_map) Fail(ErrorKind::kUsage, "only the lz4s format can hold a JSON map");
+  return promised;
 }
 
 }  // namespace lz4sfs::tools

@@ -52,7 +52,7 @@ class Cat final : public Command {
 
   int Run() override {
     Workspace workspace(reading_);
-    OutputFile out("-", false);
+    OutputFile out("-", {});
     Attempt("read", source_, [&] { Write(OpenFile(workspace, source_), out); });
     return 0;
   }

@@ -5,6 +5,7 @@
 #include "tools/cli/command.h"
 #include "tools/cli/progress.h"
 #include "tools/jobs/pack_job.h"
+#include "tools/jobs/pack_plan.h"
 
 namespace lz4sfs::tools {
 namespace {
@@ -38,18 +39,26 @@ class PackFiles final : public Command {
       Fail(ErrorKind::kUsage,
            "-o takes one input; to pack several files into one, pack their folder");
     }
-    return AttemptEach("pack", inputs_, [this](const std::string& input) {
-      const std::string output = output_.empty() ? DefaultOutput(input, settings_) : output_;
-      PackProgress state;
-      {
-        const Progress bar(FileNameOf(input), quiet_,
-                           [&] { return Progress::State{state.read, state.total, state.written}; });
-        Pack(input, output, settings_, state);
-      }
-      if (quiet_ || isatty(STDERR_FILENO) == 0 || output == "-") return;
-      fmt::print(stderr, "{}: {} packed to {}\n", Printable(output), HumanSize(state.read),
-                 HumanSize(state.written));
-    });
+    int status = 0;
+    for (const PlannedPack& job : PlanPacks(inputs_, output_, settings_)) {
+      status = std::max(status, AttemptEach("pack", {job.input}, [&](const std::string& input) {
+                          if (job.refusal) throw Error(*job.refusal);
+                          PackOne(input, job.output);
+                        }));
+    }
+    return status;
+  }
+
+  void PackOne(const std::string& input, const std::string& output) const {
+    PackProgress state;
+    {
+      const Progress bar(FileNameOf(input), quiet_,
+                         [&] { return Progress::State{state.read, state.total, state.written}; });
+      Pack(input, output, settings_, state);
+    }
+    if (quiet_ || isatty(STDERR_FILENO) == 0 || output == "-") return;
+    fmt::print(stderr, "{}: {} packed to {}\n", Printable(output), HumanSize(state.read),
+               HumanSize(state.written));
   }
 
   std::vector<std::string> inputs_;

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include <fcntl.h>
 #include "cache/open/open.h"
 #include "codec/io/output_file.h"
 #include "codec/lz4s/encoder/trainer.h"
@@ -55,10 +56,19 @@ class Train final : public Command {
   }
 
   int Run() override {
-    OutputFile out(output_, force_);
+    const std::vector<std::string> paths = Samples();
+    OutputFile::Options options{.force = force_, .needed = reading_.needed};
+    for (const std::string& input : inputs_) {
+      options.needed.Add(input, "one of the samples");
+      // A dictionary is pieces of its samples.
+      const Fd sample(open(input.c_str(), O_PATH | O_CLOEXEC));
+      if (sample && !S_ISFIFO(StatOf(sample.get()).st_mode))
+        options.ingredients.push_back(Access::Of(sample.get()));
+    }
+    OutputFile out(output_, std::move(options));
     if (isatty(out.fd()) != 0) Fail(ErrorKind::kUsage, "a dictionary is not written to a terminal");
     Workspace workspace(reading_);
-    const std::vector<std::string> paths = Samples();
+
     ByteVector sample;
     for (size_t i = 0; i < paths.size(); ++i) {
       // Files are passed over as long as the sample is ahead of its share, so all parts are seen.

@@ -95,28 +95,38 @@ class Unpack final : public Command {
            (tree ? name->folder : name->file);
   }
 
+  NeededFiles Needed(const StoredFile& file) const {
+    NeededFiles needed = reading_.needed;
+    if (const FileSource* local = file.source().local_file())
+      needed.Add(local->status(), "the input itself");
+    return needed;
+  }
+
   void RestoreFile(const StoredFile& file, const Content& content) {
-    const std::string output = Output(file, false);
-    if (struct stat there{};
-        stat(output.c_str(), &there) == 0 && SameVersion(there, file.Status())) {
-      Fail(ErrorKind::kUsage, "the output is the input itself");
+    OutputFile::Options options{.force = force_, .needed = Needed(file)};
+    if (const FileSource* local = file.source().local_file()) {
+      const Access access = Access::Of(local->fd());
+      if (source_ != "-" && S_ISREG(access.status.st_mode)) {
+        options.original = access;
+      } else {
+        options.ingredients = {access};
+      }
     }
-    OutputFile out(output, force_);
+    OutputFile out(Output(file, false), std::move(options));
     if (content.fine_grained()) total_ = content.Reader()->size();
     SparseSink sparse(out, done_);
     WarnOfForeignBytes(file, WriteContent(content, reading_.threads, sparse));
     sparse.Flush();
-    const FileSource* local = file.source().local_file();
-    if (local != nullptr && source_ != "-" && S_ISREG(local->status().st_mode))
-      out.Imitate(local->status());
     out.Commit();
   }
 
   void RestoreTree(const StoredFile& file, const MemberTree& tree) {
     const std::string output = Output(file, true);
     if (output == "-") Fail(ErrorKind::kUsage, "a tree cannot go to standard output");
-    image::ExtractOptions options{
-        .force = force_, .threads = reading_.threads, .on_warning = reading_.warn};
+    image::ExtractOptions options{.force = force_,
+                                  .needed = Needed(file),
+                                  .threads = reading_.threads,
+                                  .on_warning = reading_.warn};
     options.on_data = [this](uint64_t count) {
       done_ += count;
       if (caught_signal != 0) Fail(ErrorKind::kCancelled, "interrupted");
