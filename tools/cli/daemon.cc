@@ -39,6 +39,12 @@ std::optional<int> Daemon::Fork() {
     fd = open("/dev/null", O_RDWR);
     if (fd > STDERR_FILENO) close(fd);
   }
+  // They may name the source, so they stay until the mount answers. No helper gets them.
+  for (const FolderEntry& entry : ListFolder(OpenPath("/proc/self/fd", O_PATH).get())) {
+    const int fd = std::stoi(entry.name);
+    if (fd > STDERR_FILENO && fcntl(fd, F_GETFD) == 0 && fcntl(fd, F_SETFD, FD_CLOEXEC) == 0)
+      inherited_.emplace_back(fd);
+  }
   std::array<int, 2> ends{};
   if (pipe2(ends.data(), O_CLOEXEC) != 0) FailErrno();
   const Fd from_child(ends[0]);
@@ -63,6 +69,7 @@ void Daemon::Ready() {
   if (!parent_) return;
   prctl(PR_SET_PDEATHSIG, 0);
   setsid();
+  inherited_.clear();
   LogToSyslog();
   const Fd null = OpenPath("/dev/null", O_RDWR);
   for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(null.get(), fd);

@@ -13,11 +13,13 @@ class Daemon {
   // to exit with: 0 once the child is ready, else the child's own.
   std::optional<int> Fork();
 
-  // After a Fork, this also leaves the terminal and logs to syslog.
+  // After a Fork, this also leaves the terminal, closes the caller's descriptors, and logs to
+  // syslog.
   void Ready();
 
  private:
   Fd parent_;
+  std::vector<Fd> inherited_;
 };
 
 }  // namespace lz4sfs::tools
