@@ -13,15 +13,16 @@ constexpr std::string_view kStatesSection = "states";
 // Makes a shadow of what a scan decodes, on another thread, once it is clear that one is needed.
 class ShadowWriter final : public Sink {
  public:
+  // With null `entries` it makes none.
   explicit ShadowWriter(std::shared_ptr<SavedEntries> entries) : entries_(std::move(entries)) {}
 
   void Write(Bytes bytes) override {
-    if (pipeline_) {
-      pipeline_->Write(bytes);
-      return;
-    }
+    if (pipeline_) pipeline_->Write(bytes);
+    if (large_) return;
     AppendBytes(head_, bytes);
-    if (head_.size() <= kSmallStreamSize) return;
+    large_ = head_.size() > kSmallStreamSize;
+    if (large_ && entries_ == nullptr) head_ = ByteVector();
+    if (!large_ || entries_ == nullptr) return;
     shadow_ = std::make_shared<Shadow>(entries_);
     pipeline_.emplace(Shadow::kChunkSize, 2, [this](Bytes chunk, uint64_t number) {
       shadow_->Save(number * Shadow::kChunkSize, chunk);
@@ -29,6 +30,9 @@ class ShadowWriter final : public Sink {
     });
     pipeline_->Write(std::exchange(head_, {}));
   }
+
+  // Empty unless the stream is small.
+  ByteVector TakeContent() { return std::move(head_); }
 
   std::shared_ptr<Shadow> Finish(uint64_t size) {
     if (!pipeline_) return nullptr;
@@ -40,6 +44,7 @@ class ShadowWriter final : public Sink {
  private:
   std::shared_ptr<SavedEntries> entries_;
   ByteVector head_;
+  bool large_ = false;
   std::shared_ptr<Shadow> shadow_;
   std::optional<BlockPipeline> pipeline_;
 };
@@ -69,13 +74,11 @@ SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>
   SpanIndex index;
   if (std::optional<SpanTable> walked = framing.WalkSpans(); walked && !walked->spans.empty()) {
     index.table = std::move(*walked);
-  } else if (framing.HasRestartPoints()) {
-    NullSink nowhere;
-    index.table = ScanSpans(framing, stored_size, nowhere);
   } else {
-    ShadowWriter writer(entries);
+    ShadowWriter writer(framing.HasRestartPoints() ? nullptr : entries);
     index.table = ScanSpans(framing, stored_size, writer);
     index.shadow = writer.Finish(index.table.decoded_size());
+    index.content = writer.TakeContent();
   }
   if (index.table.decoded_size() <= kSmallStreamSize && !save_small) return index;
   entries->Make(

@@ -16,6 +16,7 @@ inline constexpr uint64_t kSmallStreamSize = kMiB;
 struct SpanIndex {
   SpanTable table;
   bool own = false;                // The file itself lists its spans.
+  ByteVector content;              // If a scan has just decoded it, and it is small.
   std::shared_ptr<Shadow> shadow;  // If a scan has just written one.
 };
 

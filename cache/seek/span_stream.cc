@@ -46,6 +46,7 @@ SpanStream::SpanStream(FramingPtr framing, SpanIndex index, std::shared_ptr<Save
       own_(index.own),
       entries_(std::move(entries)),
       tools_(tools),
+      scanned_content_(std::move(index.content)),
       shadow_(std::move(index.shadow)) {
   for (size_t number = 0; number < table_.spans.size(); ++number) {
     if (!IsLong(table_.spans[number])) continue;
@@ -93,10 +94,17 @@ std::shared_ptr<Shadow> SpanStream::CurrentShadow() const {
   return shadow_;
 }
 
+bool SpanStream::TakeScanned(MutableBytes out) const {
+  const std::scoped_lock lock(mutex_);
+  if (out.size() != scanned_content_.size()) return false;
+  std::ranges::copy(std::exchange(scanned_content_, {}), out.begin());
+  return true;
+}
+
 void SpanStream::Decode(uint64_t offset, MutableBytes out) const {
   const size_t number = SpanAt(offset);
   if (!IsLong(table_.spans[number])) {
-    StartSpan(table_.spans[number])->ReadFully(out);
+    if (!TakeScanned(out)) StartSpan(table_.spans[number])->ReadFully(out);
     return;
   }
   // The second time, the shadow has turned out damaged and is new.

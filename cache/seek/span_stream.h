@@ -42,6 +42,7 @@ class SpanStream final : public Stream, public std::enable_shared_from_this<Span
   bool IsLong(const Span& span) const;
   std::unique_ptr<Decoder> StartSpan(const Span& span) const;
   std::shared_ptr<Shadow> CurrentShadow() const;
+  bool TakeScanned(MutableBytes out) const;
   // Null if the chunk is in the shadow.
   SharedBuffer DecodeChunk(size_t number, uint64_t offset,
                            const std::shared_ptr<Shadow>& shadow) const;
@@ -59,6 +60,7 @@ class SpanStream final : public Stream, public std::enable_shared_from_this<Span
   uint64_t shadowed_size_ = 0;
 
   mutable std::mutex mutex_;
+  mutable ByteVector scanned_content_;  // Until it is first read.
   mutable std::shared_ptr<Shadow> shadow_;
   mutable std::map<size_t, Progress> progress_;  // Of each long span.
   mutable uint64_t wanted_ = 0;
