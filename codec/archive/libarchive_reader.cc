@@ -146,7 +146,9 @@ void LibarchiveReader::Check(int status) {
   const auto says = [lower = Lowercase(message)](std::string_view word) {
     return lower.find(word) != std::string::npos;
   };
-  if (says("encrypt") || says("passphrase")) FailEncrypted();
+  // Its 7z reader sets no errno for these.
+ if (says("allocate") || says("memory")) throw std::bad_alloc();
+ if (says("encrypt") || says("passphrase")) FailEncrypted();
   if (says("support") || says("unknown codec")) {
     Fail(ErrorKind::kUnsupported, "it uses a method that libarchive lacks: {}", message);
   }

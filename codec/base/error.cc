@@ -17,6 +17,11 @@ Error Translate() {
     return error;
   } catch (const std::bad_alloc&) {
     return kOutOfMemory;
+  } catch (const std::system_error& error) {
+    if (error.code() != std::errc::resource_unavailable_try_again)
+      return {ErrorKind::kIo, error.what()};
+    return {ErrorKind::kIo, "cannot start a thread: the limit on threads or on memory is reached",
+            EAGAIN};
   } catch (const std::exception& error) {
     return {ErrorKind::kIo, error.what()};
   }

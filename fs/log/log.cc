@@ -47,10 +47,12 @@ void LogToSyslog() {
       {std::make_shared<spdlog::sinks::syslog_sink_mt>("lz4sfs", LOG_PID, LOG_DAEMON, false)});
 }
 
-void Log(Severity severity, std::string_view message) {
+void Log(Severity severity, std::string_view message) noexcept try {
   constexpr std::array kLevels = {spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
                                   spdlog::level::err};
   TheLog().logger.log(kLevels.at(static_cast<size_t>(severity)), Printable(message));
+} catch (const std::exception&) {
+  std::fputs("lz4sfs: out of memory\n", stderr);
 }
 
 bool IsNews(std::string_view key) {

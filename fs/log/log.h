@@ -14,7 +14,7 @@ void SetLogLevel(const std::string& level);
 void LogToSyslog();
 
 // Makes `message` printable first.
-void Log(Severity severity, std::string_view message);
+void Log(Severity severity, std::string_view message) noexcept;
 
 // False if `key` has been seen lately: the kernel repeats a failed read, and so do programs.
 bool IsNews(std::string_view key);
