@@ -32,6 +32,11 @@ class Gathered {
     }
     return piece;
   }
+  // Takes back the end of the piece that the call above has just added.
+  void Shorten(size_t count) {
+    pieces_.back() = pieces_.back().first(pieces_.back().size() - count);
+  }
+
   void Add(SharedBuffer window, Bytes piece) {
     // The kernel takes only so many pieces in one write.
     if (pieces_.size() >= 512) {

@@ -23,6 +23,7 @@ class FineGrained final : public Content {
     return std::make_unique<SourceDecoder>(Reader());
   }
 
+  bool ready() const override { return reader_.ready(); }
   bool fine_grained() const override { return true; }
   std::vector<JoinedStream::Part> Parts() const override { return {}; }
 
@@ -67,6 +68,7 @@ class Framed final : public Content {
     return std::make_unique<OwningDecoder>(framing_);
   }
 
+  bool ready() const override { return reader_.ready(); }
   bool fine_grained() const override { return false; }
 
   std::vector<JoinedStream::Part> Parts() const override {

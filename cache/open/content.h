@@ -17,6 +17,8 @@ class Content : public archives::Input {
  public:
   // Getting it may take a scan of the whole file.
   virtual const ReaderPtr& Reader() const = 0;
+  // True once that has been got.
+  virtual bool ready() const = 0;
 
   SourcePtr Seekable() const final {
     const SourcePtr plain = Reader()->stream().plain_source();

@@ -86,6 +86,14 @@ struct stat StoredFile::Status() const {
   return status;
 }
 
+uint32_t StoredFile::Fingerprint() const {
+  if (container_ != nullptr) return Load<uint32_t>(container_->digest().data());
+  const uint64_t size = source_->size();
+  const uint64_t count = std::min<uint64_t>(size, 4 * kKiB);
+  return static_cast<uint32_t>(
+      Checksum(source_->Head(count), Checksum(source_->Read({size - count, count}), size)));
+}
+
 bool StoredFile::is_image() const {
   return container_ != nullptr && container_->Has(image::kTreeSection);
 }

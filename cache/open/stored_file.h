@@ -27,6 +27,9 @@ class StoredFile {
   // That of a local regular file; else a file that this user owns and all may read.
   struct stat Status() const;
 
+  // The same for the same bytes, and seldom for others. It reads only the ends.
+  uint32_t Fingerprint() const;
+
   // Null unless the file is LZ4s version 2.
   const lz4s::v2::ContainerPtr& container() const { return container_; }
   bool is_image() const;

@@ -26,6 +26,9 @@ class CancelScope {
 // Throws kCancelled if a scope of this thread says so.
 void ThrowIfCancelled();
 
+// How many threads are in one of the two calls below.
+unsigned WaitingThreads();
+
 // For a mutex that is held during long work.
 void LockOrCancel(std::unique_lock<std::timed_mutex>& lock);
 

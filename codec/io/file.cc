@@ -2,8 +2,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <linux/openat2.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -48,13 +46,6 @@ Fd OpenAt(int folder, const std::string& path, int flags, mode_t mode) {
 
 Fd OpenPath(const std::string& path, int flags, mode_t mode) {
   return OpenAt(AT_FDCWD, path, flags, mode);
-}
-
-Fd OpenBeneath(int folder, const std::string& path, int flags) {
-  open_how how{};
-  how.flags = static_cast<uint64_t>(flags | O_CLOEXEC | O_NOFOLLOW);
-  how.resolve = RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS;
-  return Owned(syscall(SYS_openat2, folder, path.empty() ? "." : path.c_str(), &how, sizeof how));
 }
 
 Fd Duplicate(int fd) { return Owned(fcntl(fd, F_DUPFD_CLOEXEC, 3)); }

@@ -36,8 +36,6 @@ class Fd {
 // All of these throw kIo, with the system's cause alone as the message.
 Fd OpenAt(int folder, const std::string& path, int flags, mode_t mode = 0);
 Fd OpenPath(const std::string& path, int flags, mode_t mode = 0);
-// Opens a relative path that may neither leave `folder` nor pass through a symbolic link.
-Fd OpenBeneath(int folder, const std::string& path, int flags);
 Fd Duplicate(int fd);
 struct stat StatOf(int fd);
 // These two fill `out`, unless the file ends first, and return how much they read.

@@ -1,85 +1,164 @@
 #include "fs/folder/folder_names.h"
 
-#include <cerrno>
+#include <filesystem>
+
+#include "fs/folder/link_walk.h"
 
 namespace lz4sfs {
 
-FolderNames::Shown FolderNames::Wish(int fd, const std::string& real_name) {
-  EntryPtr entry = source_.Inspect(folder_, fd, real_name);
-  const std::optional<DecodedName> decoded = DecodeName(real_name);
-  if (entry == nullptr || !decoded || !S_ISREG(entry->status.st_mode)) return {real_name, entry};
-  std::unique_lock lock(mutex_);
-  const auto is_known = [&] {
-    const auto known = classified_.find(real_name);
-    return known != classified_.end() && known->second->IsVersion(entry->status);
+// One question, which may lead through links into other folders.
+class FolderNames::Search {
+ public:
+  // An entry, and what it leads to if it is a link.
+  struct Result {
+    Shown shown;
+    // How the file at the end of its links is shown. Only `shown.shape` if it is no link.
+    Classifier::Verdict end;
+    FdPtr raw_end;  // That file, if it is a regular one that is shown raw.
   };
-  if (!is_known()) {
-    lock.unlock();
-    source_.Classify(*entry, *decoded);
-    lock.lock();
-    if (!is_known()) classified_[real_name] = entry;
-  }
-  entry = classified_[real_name];
-  if (entry->shape == Shape::kAsItIs) return {real_name, entry};
-  return {entry->shape == Shape::kDecoded ? decoded->file : decoded->folder, entry};
-}
 
-EntryPtr FolderNames::Winner(int fd, const std::string& name) {
-  const std::shared_ptr<const Claims> claims = CurrentClaims(fd);
-  const auto rivals = claims->find(name);
-  if (rivals == claims->end()) return nullptr;
-  for (const auto& [rank, real_name] : rivals->second) {
-    if (Shown wish = Wish(fd, real_name); wish.name == name) return std::move(wish.entry);
-  }
-  return nullptr;
-}
+  Search(FolderNames& names, Need need)
+      : names_(names), need_(need), walk_(names.source_, names.options_.shared) {}
 
-FolderNames::Shown FolderNames::Show(int fd, const std::string& real_name) {
-  Shown wish = Wish(fd, real_name);
-  if (wish.name == real_name) return wish;
-  if (source_.Inspect(folder_, fd, wish.name) == nullptr) {
-    const EntryPtr winner = Winner(fd, wish.name);
-    if (winner != nullptr && winner->path == wish.entry->path) return {wish.name, winner};
-  }
-  return {real_name, source_.Inspect(folder_, fd, real_name)};
-}
-
-EntryPtr FolderNames::Resolve(int fd, const std::string& shown_name) {
-  const Shown real = Show(fd, shown_name);
-  if (real.entry == nullptr) return Winner(fd, shown_name);
-  return real.name == shown_name ? real.entry : nullptr;
-}
-
-std::shared_ptr<const FolderNames::Claims> FolderNames::CurrentClaims(int fd) {
-  using Clock = std::chrono::steady_clock;
-  const struct stat version = StatOf(fd);
-  const std::scoped_lock lock(mutex_);
-  if (claims_ != nullptr && SameVersion(version, claims_version_) && Clock::now() < claims_expiry_)
-    return claims_;
-  const std::chrono::nanoseconds unsettled = TimeToSettle(version);
-  const auto claims = std::make_shared<Claims>();
-  std::map<std::string, EntryPtr> still_there;
-  try {
-    for (const FolderEntry& entry : ListFolder(fd)) {
-      const std::optional<DecodedName> decoded = DecodeName(entry.name);
-      if (!decoded) continue;
-      (*claims)[decoded->file].emplace_back(decoded->rank, entry.name);
-      if (decoded->says_tar()) (*claims)[decoded->folder].emplace_back(decoded->rank, entry.name);
-      if (const auto known = classified_.find(entry.name); known != classified_.end())
-        still_there.insert(*known);
+  std::optional<Result> Show(OpenFolder& folder, const std::string& real_name, bool follow) {
+    std::optional<Result> plain = Plain(folder, real_name, follow || DecodeName(real_name));
+    if (!plain) return plain;
+    Result wish = Wish(folder, *plain);
+    if (wish.shown.name == real_name || source().Inspect(folder.fd->get(), wish.shown.name))
+      return plain;
+    for (const Claim& claim : ClaimsTo(folder, wish.shown.name)) {
+      if (claim.real == real_name) return wish;
+      if (Granted(folder, claim)) return plain;
     }
-  } catch (const Error& error) {
-    // A folder that may be entered but not listed shows its files under their own names.
-    if (error.system_error() != EACCES) throw;
+    // It is newer than the claims, or its folder cannot be listed.
+    return plain;
   }
-  for (auto& [name, rivals] : *claims) std::ranges::sort(rivals);
-  classified_ = std::move(still_there);
-  claims_version_ = version;
-  claims_expiry_ =
-      unsettled.count() == 0
-          ? Clock::time_point::max()
-          : Clock::now() + std::min<Clock::duration>(unsettled, std::chrono::milliseconds(250));
-  return claims_ = claims;
+
+  std::optional<Result> Resolve(OpenFolder& folder, const std::string& shown_name) {
+    if (std::optional<Result> real = Show(folder, shown_name, false)) {
+      return real->shown.name == shown_name ? real : std::nullopt;
+    }
+    for (const Claim& claim : ClaimsTo(folder, shown_name)) {
+      if (std::optional<Result> winner = Granted(folder, claim)) return winner;
+    }
+    return std::nullopt;
+  }
+
+  std::string ShowTarget(const OpenFolder& folder, const std::string& target) {
+    const LinkWalk::End end = walk_.Follow(folder.fd, folder.depth, target);
+    if (!end.outside.empty()) return FromOutside(target, end.outside);
+    const std::optional<Result> found = ShowEnd(end);
+    if (!found || found->shown.name == end.name) return target;
+    std::string shown = target.substr(0, target.size() - end.name.size()) + found->shown.name;
+    // An absolute one leads into the source itself, which does not have that name.
+    if (const std::optional<std::string_view> within = walk_.WithinSource(shown)) {
+      std::string up;
+      for (size_t i = 0; i < folder.depth; ++i) up += "../";
+      return (up.empty() ? "./" : up) + std::string(*within);
+    }
+    return shown;
+  }
+
+ private:
+  const SourceFolder& source() const { return names_.source_; }
+
+  std::span<const Claim> ClaimsTo(OpenFolder& folder, const std::string& name) const {
+    if (folder.claims == nullptr) folder.claims = names_.claims_.Of(folder.fd->get());
+    return std::ranges::equal_range(*folder.claims, name, {}, &Claim::wanted);
+  }
+
+  std::optional<Result> Granted(const OpenFolder& folder, const Claim& claim) {
+    const std::optional<Result> plain = Plain(folder, claim.real, true);
+    if (!plain) return std::nullopt;
+    Result wish = Wish(folder, *plain);
+    return wish.shown.name == claim.wanted ? std::optional(std::move(wish)) : std::nullopt;
+  }
+
+  // The entry under its own name.
+  std::optional<Result> Plain(const OpenFolder& folder, const std::string& real_name, bool follow) {
+    const std::optional<Look> look = source().Inspect(folder.fd->get(), real_name);
+    if (!look) return std::nullopt;
+    Result plain{{real_name, real_name, *look}};
+    if (!follow || !S_ISLNK(look->status.st_mode)) return plain;
+    try {
+      const LinkWalk::End end =
+          walk_.Follow(folder.fd, folder.depth, ReadLinkAt(folder.fd->get(), real_name));
+      if (const std::optional<Result> next = ShowEnd(end)) {
+        plain.end = next->end;
+        plain.raw_end = next->raw_end;
+        if (S_ISREG(next->shown.look.status.st_mode) && next->shown.shape == Shape::kAsItIs) {
+          plain.raw_end = source().Open(end.folder->get(), end.name, next->shown.look.id);
+        }
+      }
+    } catch (const Error& error) {
+      // A link that cannot be followed is shown as it is.
+      if (error.kind() != ErrorKind::kIo || error.system_error() == EMFILE) throw;
+    }
+    return plain;
+  }
+
+  std::optional<Result> ShowEnd(const LinkWalk::End& end) {
+    if (end.folder == nullptr || end.name.empty() || end.name == "." || end.name == "..")
+      return std::nullopt;
+    OpenFolder folder{end.folder, end.depth};
+    return Show(folder, end.name, true);
+  }
+
+  // The entry under the name that it would like.
+  Result Wish(const OpenFolder& folder, Result entry) const {
+    Shown& shown = entry.shown;
+    const std::optional<DecodedName> decoded = DecodeName(shown.real_name);
+    if (!decoded) return entry;
+    if (S_ISREG(shown.look.status.st_mode)) {
+      entry.end = names_.classifier_.Classify(shown.look, shown.real_name, need_, [&] {
+        return source().Open(folder.fd->get(), shown.real_name, shown.look.id);
+      });
+      shown.shape = entry.end.shape;
+    } else if (entry.raw_end != nullptr && walk_.open_to_all()) {
+      const Look look = LookAt(entry.raw_end->get());
+      entry.end =
+          names_.classifier_.Classify(look, shown.real_name, need_, [&] { return entry.raw_end; });
+      if (entry.end.shape == Shape::kAsItIs) return entry;
+      shown = {shown.name, shown.real_name, look, entry.end.shape,
+               std::exchange(entry.raw_end, {})};
+    }
+    if (entry.end.shape != Shape::kAsItIs)
+      shown.name = entry.end.folder_name ? decoded->folder : decoded->file;
+    return entry;
+  }
+
+  // Past the top of the mount, ".." would lead to the parent of the mount point.
+  std::string FromOutside(const std::string& target, std::string_view rest) const {
+    const std::filesystem::path parent = std::filesystem::path(source().path()).parent_path();
+    if (target.starts_with('/') ||
+        parent == std::filesystem::path(names_.options_.mount_point).parent_path())
+      return target;
+    return parent / rest.substr(std::min(rest.find_first_not_of('/'), rest.size()));
+  }
+
+  FolderNames& names_;
+  Need need_;
+  LinkWalk walk_;
+};
+
+std::optional<Shown> FolderNames::Show(OpenFolder& folder, const std::string& real_name,
+                                       Need need) {
+  std::optional<Search::Result> result = Search(*this, need).Show(folder, real_name, false);
+  return result ? std::optional(std::move(result->shown)) : std::nullopt;
+}
+
+std::optional<Shown> FolderNames::Resolve(OpenFolder& folder, const std::string& shown_name) {
+  std::optional<Search::Result> result = Search(*this, Need::kShape).Resolve(folder, shown_name);
+  return result ? std::optional(std::move(result->shown)) : std::nullopt;
+}
+
+std::string FolderNames::ShowTarget(const OpenFolder& folder, const std::string& target) {
+  try {
+    return Search(*this, Need::kName).ShowTarget(folder, target);
+  } catch (const Error& error) {
+    if (error.kind() != ErrorKind::kIo || error.system_error() == EMFILE) throw;
+    return target;  // Whoever follows it meets that error.
+  }
 }
 
 }  // namespace lz4sfs

@@ -1,49 +1,57 @@
 #pragma once
 
-#include <chrono>
-#include <map>
-#include <mutex>
-#include <string>
+// Under which names the source shows its entries.
+//
+// A file with a known suffix claims the name without it. A real entry of that name wins, then the
+// order of the format table, and the loser keeps its full name and its raw bytes.
+//
+// A link with a known suffix does the same. If its target is shown decoded, it stays a link. If the
+// target is shown raw, as a blob without a suffix is, the link itself shows what that decodes to.
 
-#include "fs/folder/source_folder.h"
+#include "fs/folder/claims.h"
+#include "fs/folder/classifier.h"
 
 namespace lz4sfs {
 
-// Under which names one folder of the source shows its entries. A file with a known suffix claims
-// the name without it. A real entry of that name wins, then the order of the format table, and the
-// loser keeps its full name and its raw bytes. For any number of threads.
+// One open folder of the source, for the length of one request.
+struct OpenFolder {
+  FdPtr fd;
+  size_t depth = 0;  // The source itself has 0.
+  ClaimsPtr claims;  // Once they were needed.
+};
+
+struct Shown {
+  std::string name;
+  std::string real_name;
+  Look look;
+  Shape shape = Shape::kAsItIs;
+  // Set if the entry is a link that shows this file, which `look` then describes.
+  FdPtr through_link;
+};
+
+// For any number of threads.
 class FolderNames {
  public:
-  struct Shown {
-    std::string name;
-    EntryPtr entry;  // Null if there is none.
-  };
+  using Need = Classifier::Need;
 
-  // Both must outlive this.
-  FolderNames(const SourceFolder& source, const SourceEntry& folder)
-      : source_(source), folder_(folder) {}
+  // All three must outlive this.
+  FolderNames(const SourceFolder& source, Workspace& workspace, const TreeOptions& options)
+      : source_(source), options_(options), classifier_(workspace, options) {}
 
-  // `fd` has the folder open.
-  Shown Show(int fd, const std::string& real_name);
-  EntryPtr Resolve(int fd, const std::string& shown_name);
+  // These two give nothing if there is no such entry.
+  std::optional<Shown> Show(OpenFolder& folder, const std::string& real_name, Need need);
+  std::optional<Shown> Resolve(OpenFolder& folder, const std::string& shown_name);
+
+  // A link's target, changed so that it leads in the mount where it leads in the source.
+  std::string ShowTarget(const OpenFolder& folder, const std::string& target);
 
  private:
-  // From a name to the real names that may want it, best first.
-  using Claims = std::map<std::string, std::vector<std::pair<size_t, std::string>>, std::less<>>;
-
-  // The entry with its shape, and the name that it wants.
-  Shown Wish(int fd, const std::string& real_name);
-  EntryPtr Winner(int fd, const std::string& name);
-  std::shared_ptr<const Claims> CurrentClaims(int fd);
+  class Search;
 
   const SourceFolder& source_;
-  const SourceEntry& folder_;
-  std::mutex mutex_;
-  std::shared_ptr<const Claims> claims_;
-  struct stat claims_version_{};
-  // A folder that had just changed may have changed again, unseen.
-  std::chrono::steady_clock::time_point claims_expiry_;
-  std::map<std::string, EntryPtr> classified_;
+  const TreeOptions& options_;
+  Classifier classifier_;
+  ClaimsCache claims_;
 };
 
 }  // namespace lz4sfs

@@ -1,70 +1,242 @@
 #include "fs/folder/folder_nodes.h"
 
+#include "codec/base/limits.h"
+#include "fs/folder/working_nodes.h"
+
 namespace lz4sfs {
 
-FolderNodes::FolderNodes(SourceFolder& source) : source_(source) {
-  const auto root = std::make_shared<SourceEntry>();
-  root->status = StatOf(source.fd());
-  Hold(root, root->status.st_ino);
+using Reason = KeptEntries::Reason;
+
+FolderNode::Key FolderNode::Key::Of(const Shown& shown, const FileId& parent) {
+  // The kernel lets a folder have only one name, and so do the programs that walk trees.
+  const bool apart = shown.through_link != nullptr ||
+                     (shown.shape == Shape::kUnpacked && shown.look.status.st_nlink > 1);
+  return {shown.look.id, static_cast<uint64_t>(shown.shape),
+          apart ? Checksum(AsBytes(shown.real_name), parent.inode) : 0};
+}
+
+FolderNodes::FolderNodes(const SourceFolder& source, FolderNames& names, Workspace& workspace)
+    : source_(source),
+      names_(names),
+      workspace_(workspace),
+      root_(std::make_shared<OpenEntry>(source.root())),
+      kept_(source.root_id(), [&source] {
+        std::set<NodeId> own;
+        for (const NodeId node : WorkingNodes(source.own_device()))
+          own.insert(node & ((NodeId{1} << kBits) - 1));
+        return own;
+      }) {
+  const NodePtr node = by_id_[kRootNode] = std::make_shared<FolderNode>();
+  node->id = kRootNode;
+  node->key = {source.root_id(), static_cast<uint64_t>(Shape::kAsItIs), 0};
+  node->inode = InodeOf(node->key);
+  node->is_folder = true;
+  node->open_ = root_;
 }
 
 FolderNodes::NodePtr FolderNodes::Get(NodeId id) {
   const std::scoped_lock lock(mutex_);
   const auto found = by_id_.find(id);
-  if (found == by_id_.end()) Fail(ErrorKind::kStale, "it was replaced or removed");
+  if (found == by_id_.end()) FailGone();
   return found->second;
 }
 
-FolderNodes::NodePtr FolderNodes::Hold(const EntryPtr& entry, ino_t parent_inode) {
-  const std::scoped_lock lock(mutex_);
-  if (const auto found = by_path_.find(entry->path); found != by_path_.end()) {
-    const NodePtr latest = found->second;
-    if (latest->entry->shape == entry->shape && latest->entry->IsVersion(entry->status)) {
-      ++latest->references;
-      return latest;
+ino_t FolderNodes::InodeOf(const FolderNode::Key& key) const {
+  const bool as_it_is = key.shape == static_cast<uint64_t>(Shape::kAsItIs);
+  if (as_it_is && key.file.device == source_.root_id().device) return key.file.inode;
+  // Programs take equal numbers for hard links, so a view of a file needs its own.
+  return MadeUpInode(
+      BytesOf(std::array<uint64_t, 4>{key.file.device, key.file.inode, as_it_is, key.place}));
+}
+
+FolderNodes::NodePtr FolderNodes::Find(const OpenFolder& folder, const Shown& shown,
+                                       const FolderNode::Key& key) {
+  std::unique_lock lock(mutex_);
+  const auto found = by_key_.find(key);
+  NodePtr node = found != by_key_.end() ? found->second : nullptr;
+  lock.unlock();
+  if (node == nullptr || node->view == nullptr || node->view->Continues(shown.look.status, [&] {
+        return Install(*node, [&] {
+          return shown.through_link ? shown.through_link
+                                    : source_.Open(folder.fd->get(), shown.real_name, key.file);
+        });
+      })) {
+    return node;
+  }
+  lock.lock();
+  if (const auto latest = by_key_.find(key); latest != by_key_.end() && latest->second == node)
+    by_key_.erase(latest);
+  return nullptr;
+}
+
+FolderNodes::NodePtr FolderNodes::Hold(const NodePtr& parent, const OpenFolder& folder,
+                                       const Shown& shown) {
+  const auto key = FolderNode::Key::Of(shown, parent->key.file);
+  const bool is_folder = S_ISDIR(shown.look.status.st_mode);
+  if (is_folder && folder.depth >= limits::kTreeDepth) {
+    throw Error(ErrorKind::kLimit,
+                fmt::format("folders nest deeper than the limit of {}", limits::kTreeDepth),
+                ENAMETOOLONG);
+  }
+  NodePtr node = Find(folder, shown, key);
+  std::unique_lock lock(mutex_);
+  if (const auto latest = by_key_.find(key); latest != by_key_.end()) {
+    node = latest->second;
+  } else {
+    node = std::make_shared<FolderNode>();
+    node->id = next_id_++;
+    node->key = key;
+    node->inode = InodeOf(key);
+    node->is_folder = is_folder;
+    node->own_mount = shown.look.own_mount;
+    if (shown.shape != Shape::kAsItIs)
+      node->view = std::make_unique<View>(workspace_, shown.real_name);
+    by_id_[node->id] = node;
+    by_key_[key] = node;
+  }
+  // After two renames, what we know of the folders above may be so old that this would be a circle.
+  const FolderNode* above =
+      node->parent_ != nullptr && node->parent_ != parent ? parent.get() : nullptr;
+  while (above != nullptr && above != node.get()) above = above->parent_.get();
+  if (above == nullptr) {
+    node->name_ = shown.real_name;
+    node->parent_ = parent;
+  }
+  node->through_link_ = shown.through_link != nullptr;
+  node->restless_ = shown.look.restless();
+  ++node->references_;
+  lock.unlock();
+
+  try {
+    if (!node->own_mount && (is_folder || shown.look.restless())) {
+      Install(*node, [&] {
+        return shown.through_link ? shown.through_link
+                                  : source_.Open(folder.fd->get(), shown.real_name, key.file);
+      });
     }
-    source_.Release(*latest->entry);
-    by_path_.erase(found);
+  } catch (const std::exception&) {
+    Forget(node->id, 1);
+    throw;
   }
-  auto node = std::make_shared<FolderNode>(FolderNode{next_id_++, entry, parent_inode, nullptr, 1});
-  if (S_ISDIR(entry->status.st_mode) && entry->shape == Shape::kAsItIs) {
-    node->names = std::make_unique<FolderNames>(source_, *entry);
-  }
-  by_id_[node->id] = by_path_[entry->path] = node;
   return node;
 }
 
-void FolderNodes::Hold(FolderNode& node) {
+void FolderNodes::Retain(FolderNode& node) {
   const std::scoped_lock lock(mutex_);
-  ++node.references;
+  ++node.references_;
 }
 
 void FolderNodes::Forget(NodeId id, uint64_t count) {
-  const std::scoped_lock lock(mutex_);
+  std::unique_lock lock(mutex_);
   const auto found = by_id_.find(id);
   if (found == by_id_.end() || id == kRootNode) return;
   const NodePtr node = found->second;
-  node->references -= std::min(count, node->references);
-  if (node->references != 0) return;
+  node->references_ -= std::min(count, node->references_);
+  if (node->references_ != 0) return;
   by_id_.erase(found);
-  const auto latest = by_path_.find(node->entry->path);
-  if (latest != by_path_.end() && latest->second == node) by_path_.erase(latest);
-  source_.Release(*node->entry);
-}
-
-std::shared_ptr<OpenEntry> FolderNodes::ContentOf(FolderNode& node) {
-  std::unique_lock lock(mutex_);
-  if (auto content = node.open_content.lock()) return content;
+  if (const auto latest = by_key_.find(node->key);
+      latest != by_key_.end() && latest->second == node)
+    by_key_.erase(latest);
   lock.unlock();
-  auto content = source_.ContentOf(*node.entry);
-  lock.lock();
-  node.open_content = content;
-  return content;
+  kept_.Drop(id);
 }
 
-bool FolderNodes::IsOpen(const FolderNode& node) {
+std::string FolderNodes::PathOf(const FolderNode& node) {
   const std::scoped_lock lock(mutex_);
-  return !node.open_content.expired();
+  std::string path = node.name_;
+  for (const FolderNode* at = node.parent_.get(); at != nullptr && at->parent_ != nullptr;
+       at = at->parent_.get()) {
+    path.insert(0, at->name_ + "/");
+  }
+  return path.empty() ? "." : path;
+}
+
+FolderNodes::NodePtr FolderNodes::ParentOf(const FolderNode& node) {
+  const std::scoped_lock lock(mutex_);
+  return node.parent_ != nullptr ? node.parent_ : by_id_.at(kRootNode);
+}
+
+bool FolderNodes::HasHandles(const FolderNode& node) {
+  std::unique_lock lock(mutex_);
+  const OpenEntryPtr entry = node.open_.lock();
+  lock.unlock();
+  return entry != nullptr && entry->handles != 0;
+}
+
+OpenEntryPtr FolderNodes::Install(FolderNode& node, const std::function<FdPtr()>& anchor) {
+  std::unique_lock lock(mutex_);
+  OpenEntryPtr entry = node.open_.lock();
+  if (entry == nullptr) {
+    lock.unlock();
+    const FdPtr fd = anchor();
+    if (fd == nullptr) FailGone();
+    const bool enterable = node.is_folder || node.shape() == Shape::kUnpacked;
+    std::string handle = enterable ? source_.HandleOf(fd->get(), node.key.file) : "";
+    lock.lock();
+    node.handle_ = std::move(handle);
+    entry = node.open_.lock();
+    if (entry == nullptr) node.open_ = entry = std::make_shared<OpenEntry>(fd);
+  }
+  const bool worth_keeping = node.is_folder || node.view != nullptr || node.restless_;
+  lock.unlock();
+  const Reason reason = node.view != nullptr ? Reason::kReading : Reason::kLookup;
+  if (worth_keeping && entry != root_)
+    kept_.Keep(node.id, node.key.file, entry, node.is_folder ? Reason::kFolder : reason);
+  return entry;
+}
+
+OpenEntryPtr FolderNodes::Open(FolderNode& node) {
+  return Install(node, [&] {
+    FdPtr fd = OpenByName(node);
+    return fd != nullptr ? fd : Recover(node);
+  });
+}
+
+OpenEntryPtr FolderNodes::OpenAnew(FolderNode& node) {
+  std::unique_lock lock(mutex_);
+  // The kernel does not remember the name of a restless file. One that is open may be opened again
+  // through /proc, without any name.
+  const bool looked_up = node.restless_;
+  lock.unlock();
+  if (looked_up || HasHandles(node)) return Open(node);
+  const FdPtr fd = OpenByName(node);
+  if (fd == nullptr) FailGone();
+  return Install(node, [&] { return fd; });
+}
+
+OpenFolder FolderNodes::OpenAsFolder(FolderNode& node) {
+  OpenFolder folder{Open(node)->anchor()};
+  const std::scoped_lock lock(mutex_);
+  for (const FolderNode* at = node.parent_.get(); at != nullptr; at = at->parent_.get())
+    ++folder.depth;
+  return folder;
+}
+
+FdPtr FolderNodes::OpenByName(FolderNode& node) {
+  std::unique_lock lock(mutex_);
+  const NodePtr parent = node.parent_;
+  const std::string name = node.name_;
+  const bool through_link = node.through_link_;
+  lock.unlock();
+  if (!through_link) return source_.Open(Open(*parent)->anchor()->get(), name, node.key.file);
+  OpenFolder folder = OpenAsFolder(*parent);
+  const std::optional<Shown> shown = names_.Show(folder, name, FolderNames::Need::kName);
+  return shown && shown->look.id == node.key.file ? shown->through_link : nullptr;
+}
+
+// Only a working directory is used without a name and without being open.
+FdPtr FolderNodes::Recover(FolderNode& node) {
+  if (!node.is_folder && node.shape() != Shape::kUnpacked) return nullptr;
+  std::unique_lock lock(mutex_);
+  const std::string handle = node.handle_;
+  lock.unlock();
+  if (FdPtr fd = source_.OpenHandle(handle, node.key.file)) return fd;
+  const FdPtr parent = Open(*ParentOf(node))->anchor();
+  for (const FolderEntry& entry : ListFolder(parent->get())) {
+    if (entry.inode == node.key.file.inode)
+      return source_.Open(parent->get(), entry.name, node.key.file);
+  }
+  return nullptr;
 }
 
 }  // namespace lz4sfs

@@ -1,16 +1,22 @@
 #include "fs/folder/folder_tree.h"
 
-#include <fcntl.h>
+#include <dirent.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "cache/open/open.h"
+#include "codec/base/counters.h"
 #include "fs/log/log.h"
 
 namespace lz4sfs {
 namespace {
 
-// A change of the source shows after this many seconds.
+// The first change of an entry shows after this many seconds, and those that follow it at once.
 constexpr double kLifetime = 0.5;
+// A name may move on between the look at it and its opening.
+constexpr int kMostLookups = 16;
+
+double NameLifetime(const Look& look) { return look.restless() ? 0 : kLifetime; }
 
 // Who may read an archive may enter it.
 mode_t Enterable(mode_t mode) { return (mode & 0666) | ((mode & 0444) >> 2); }
@@ -26,212 +32,285 @@ Xattrs EnterableAcl(const Xattrs& xattrs) {
   return {{acl->first, value}};
 }
 
+mode_t TypeOf(const Shown& shown) {
+  if (shown.shape == Shape::kUndecided) return 0;
+  return shown.shape == Shape::kUnpacked ? S_IFDIR : shown.look.status.st_mode & S_IFMT;
+}
+
 }  // namespace
 
 struct FolderTree::OpenNode final : Handle {
-  std::shared_ptr<OpenEntry> content;
+  explicit OpenNode(OpenEntryPtr opened) : entry(std::move(opened)) {
+    if (entry != nullptr) ++entry->handles;
+  }
+  ~OpenNode() override {
+    if (entry != nullptr) --entry->handles;
+  }
+  OpenNode(const OpenNode&) = delete;
+  OpenNode& operator=(const OpenNode&) = delete;
+
+  OpenEntryPtr entry;
   std::mutex mutex;
   std::vector<FolderEntry> listing;
 };
 
 template <typename Work>
 auto FolderTree::WithNode(NodeId id, Work work) {
-  const FolderNodes::NodePtr node = nodes_.Get(id);
+  const NodePtr node = nodes_.Get(id);
   try {
-    return work(*node);
-  } catch (const Error& error) {
-    throw Error(error.kind(), fmt::format("'{}': {}", node->entry->path, error.what()),
-                error.system_error());
+    return work(node);
+  } catch (const std::exception&) {
+    throw CurrentErrorIn(fmt::format("'{}'", nodes_.PathOf(*node)));
   }
 }
 
 template <typename Work>
-auto FolderTree::WithContent(NodeId id, Handle* handle, Work work) {
+auto FolderTree::WithFile(NodeId id, Handle* handle, Work work) {
   // The read of an open file takes no lock that other files share.
-  const std::shared_ptr<OpenEntry> content =
-      handle != nullptr ? static_cast<OpenNode*>(handle)->content
-                        : WithNode(id, [&](FolderNode& node) { return nodes_.ContentOf(node); });
+  const std::unique_ptr<Handle> own = handle == nullptr ? Open(id) : nullptr;
+  OpenEntry& entry = *static_cast<OpenNode*>(handle != nullptr ? handle : own.get())->entry;
   try {
-    return work(*content);
-  } catch (const Error& error) {
-    Blame(id, error);
+    const ReadingPtr reading = entry.reading();
+    return work(reading != nullptr ? reading->file.decoded()->Reader().get() : nullptr, entry);
+  } catch (const std::exception&) {
+    Blame(id, CurrentError());
     throw;
   }
 }
 
 void FolderTree::Blame(NodeId id, const Error& error) {
-  WithNode(id, [&](FolderNode& node) {
+  WithNode(id, [&](const NodePtr& node) {
     // A change looks like damage, and is the better answer.
-    nodes_.ContentOf(node)->source->CheckUnchanged();
+    if (node->view != nullptr && error.kind() == ErrorKind::kDamaged) {
+      node->view->Read(*nodes_.Open(*node))->snapshot->CheckUnchanged();
+    }
     throw Error(error);
   });
 }
 
 HostTree::Guest FolderTree::GuestAt(NodeId id) {
-  return WithNode(id, [&](FolderNode& node) -> Guest {
-    if (node.entry->shape != Shape::kUnpacked) return {};
-    const std::shared_ptr<OpenEntry> content = nodes_.ContentOf(node);
-    return {{content, &source_.TreeOf(*content)}, InodeOf(*node.entry)};
+  return WithNode(id, [&](const NodePtr& node) -> Guest {
+    if (node->shape() != Shape::kUnpacked) return {};
+    const OpenEntryPtr entry = nodes_.Open(*node);
+    const ReadingPtr reading = node->view->Read(*entry);
+    ImageTree* tree =
+        reading->tree
+            .Get([&] {
+              return std::make_unique<ImageTree>(
+                  OpenMembers(reading->file, {"it is not an archive", ErrorKind::kDamaged},
+                              options_.whiteouts),
+                  options_.overlay);
+            })
+            .get();
+    return {{entry, tree}, node->inode};
   });
 }
 
 Tree::Traits FolderTree::traits() const {
   struct statvfs disk{};
-  fstatvfs(source_.fd(), &disk);
+  fstatvfs(source_.root()->get(), &disk);
   return {.bytes = (disk.f_blocks - disk.f_bfree) * disk.f_frsize,
-          .files = disk.f_files - disk.f_ffree};
+          .files = disk.f_files - disk.f_ffree,
+          .free_bytes = disk.f_bfree * disk.f_frsize,
+          .available_bytes = disk.f_bavail * disk.f_frsize,
+          .free_files = disk.f_ffree};
 }
 
-ino_t FolderTree::InodeOf(const SourceEntry& entry) const {
-  const struct stat& status = entry.status;
-  if (entry.shape == Shape::kAsItIs && status.st_dev == device_) return status.st_ino;
-  // Programs take equal numbers for hard links, so each view of a file needs its own.
-  const std::array<uint64_t, 4> parts = {
-      status.st_dev, status.st_ino, static_cast<uint64_t>(entry.shape),
-      entry.shape == Shape::kUnpacked ? Checksum(AsBytes(entry.path)) : 0};
-  return MadeUpInode(BytesOf(parts));
+void FolderTree::Mounted(dev_t device, KernelCache& kernel) {
+  source_.SetOwnDevice(device);
+  kernel_ = &kernel;
 }
 
-Attributes FolderTree::AttributesOf(const SourceEntry& entry, const struct stat& now) const {
-  Attributes attributes{now, kLifetime};
+Attributes FolderTree::AttributesOf(FolderNode& node, const Look& look) {
+  Attributes attributes{look.status, kLifetime};
   struct stat& status = attributes.status;
-  status.st_ino = InodeOf(entry);
-  // A folder's count would have to include its archives; 1 tells programs not to rely on it.
-  if (S_ISDIR(status.st_mode)) status.st_nlink = 1;
-  if (entry.shape == Shape::kUnpacked) {
+  status.st_ino = node.inode;
+  if (node.shape() == Shape::kUnpacked) {
     status.st_mode = S_IFDIR | Enterable(status.st_mode);
     status.st_nlink = 1;
     SetSize(status, 0, 0);
-  } else if (entry.shape == Shape::kDecoded) {
-    const uint64_t size = entry.decoded_size;
-    const bool known = size != SourceEntry::kUnknownSize;
-    SetSize(status, known ? size : 0, known ? size : 0);
-    if (!known) attributes.lifetime = 0;
+  } else if (node.shape() == Shape::kDecoded) {
+    const View::Size size = node.view->SizeAt(look.status);
+    SetSize(status, size.bytes, size.bytes);
+    attributes.size_pending = size.pending;
+    if (size.pending) attributes.lifetime = 0;
+  } else if (node.is_folder) {
+    // Its count would have to include its archives; 1 tells programs not to rely on it.
+    status.st_nlink = std::min<nlink_t>(status.st_nlink, 1);
   }
+  // Reads of a plain file are always up to date. `tail -f` takes a size behind them for truncation.
+  if (S_ISREG(status.st_mode) && (node.view == nullptr || look.restless()) &&
+      nodes_.HasHandles(node))
+    attributes.lifetime = 0;
   return attributes;
 }
 
-Found FolderTree::Hold(const FolderNode& parent, const EntryPtr& entry) {
-  if (entry == nullptr) return {.lifetime = kLifetime};
-  const FolderNodes::NodePtr node = nodes_.Hold(entry, InodeOf(*parent.entry));
-  return {node->id, AttributesOf(*node->entry, entry->status), kLifetime};
+Found FolderTree::Hold(const NodePtr& parent, const OpenFolder& folder, const Shown& shown) {
+  const NodePtr node = nodes_.Hold(parent, folder, shown);
+  Found found{node->id, AttributesOf(*node, shown.look), NameLifetime(shown.look)};
+  // What another link leads to may change while this one stays the same.
+  if (shown.through_link != nullptr) found.lifetime = 0;
+  return found;
 }
 
 Found FolderTree::Lookup(NodeId folder, std::string_view name) {
-  return WithNode(folder, [&](FolderNode& node) {
-    if (node.names == nullptr) return Hold(node, nullptr);
-    return Hold(node,
-                node.names->Resolve(source_.Open(*node.entry, O_PATH).get(), std::string(name)));
-  });
-}
-
-void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) {
-  const auto offer = [&](const std::string& name, const Found& held, uint64_t next) {
-    if (visit(name, held, next)) return true;
-    Forget(held.node, 1);
-    return false;
-  };
-  WithNode(folder, [&](FolderNode& node) {
-    if (node.names == nullptr) return;
-    const Fd fd = source_.Open(*node.entry, O_PATH);
-    OpenNode unopened;
-    OpenNode& open = handle != nullptr ? *static_cast<OpenNode*>(handle) : unopened;
-    const std::scoped_lock lock(open.mutex);
-    if (position == 0 || open.listing.empty()) open.listing = ListFolder(fd.get());
-    while (position < open.listing.size()) {
-      const FolderNames::Shown shown = node.names->Show(fd.get(), open.listing[position++].name);
-      if (shown.entry != nullptr && !offer(shown.name, Hold(node, shown.entry), position)) return;
+  return WithNode(folder, [&](const NodePtr& parent) -> Found {
+    if (!parent->is_folder || parent->own_mount) return {.lifetime = kLifetime};
+    for (int lookups = 1;; ++lookups) {
+      OpenFolder open = nodes_.OpenAsFolder(*parent);
+      const std::optional<Shown> shown = names_.Resolve(open, std::string(name));
+      if (!shown) return {.lifetime = NameLifetime(LookAt(open.fd->get()))};
+      try {
+        return Hold(parent, open, *shown);
+      } catch (const Error& error) {
+        if (error.kind() != ErrorKind::kStale || lookups == kMostLookups) throw;
+      }
     }
   });
 }
 
-void FolderTree::Forget(NodeId node, uint64_t count) { nodes_.Forget(node, count); }
+std::optional<std::pair<std::string, Found>> FolderTree::Listed(const NodePtr& parent,
+                                                                OpenFolder& folder,
+                                                                const FolderEntry& entry,
+                                                                Detail detail) {
+  FolderNode::Key key{
+      {parent->key.file.device, entry.inode}, static_cast<uint64_t>(Shape::kAsItIs), 0};
+  const std::pair plain(entry.name, NameOnly(nodes_.InodeOf(key), DTTOIF(entry.type)));
+  // A folder may be the mount point of a server that does not answer.
+  if (entry.type == DT_DIR || (detail == Detail::kNames && !DecodeName(entry.name))) return plain;
+  try {
+    std::optional<Shown> shown = names_.Show(folder, entry.name, FolderNames::Need::kName);
+    // The inode number of such a file depends on its shape.
+    if (shown && shown->shape == Shape::kUndecided && shown->look.status.st_nlink > 1) {
+      shown = names_.Show(folder, entry.name, FolderNames::Need::kShape);
+    }
+    if (!shown) return std::nullopt;
+    if (detail == Detail::kNodes && shown->shape == Shape::kAsItIs &&
+        S_ISREG(shown->look.status.st_mode) && !shown->look.restless()) {
+      return std::pair(shown->name, Hold(parent, folder, *shown));
+    }
+    return std::pair(
+        shown->name,
+        NameOnly(nodes_.InodeOf(FolderNode::Key::Of(*shown, parent->key.file)), TypeOf(*shown)));
+  } catch (const Error& error) {
+    // It is listed, and its lookup gives the error.
+    if (error.kind() == ErrorKind::kCancelled || error.system_error() == EMFILE ||
+        error.system_error() == ENOMEM)
+      throw;
+    return plain;
+  }
+}
 
-uint64_t FolderTree::DecodedSize(FolderNode& node) {
-  return node.entry->decoded_size = nodes_.ContentOf(node)->file->decoded()->Reader()->size();
+void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, Detail detail,
+                      const Visit& visit) {
+  WithNode(folder, [&](const NodePtr& node) {
+    if (!node->is_folder || node->own_mount) return;
+    OpenFolder source = nodes_.OpenAsFolder(*node);
+    OpenNode unopened(nullptr);
+    OpenNode& open = handle != nullptr ? *static_cast<OpenNode*>(handle) : unopened;
+    const std::scoped_lock lock(open.mutex);
+    try {
+      if (position == 0 || open.listing.empty()) open.listing = ListFolder(source.fd->get());
+    } catch (const Error& error) {
+      if (error.system_error() != ENOENT) throw;
+      open.listing.clear();  // The folder has been removed.
+    }
+    while (position < open.listing.size()) {
+      const auto listed = Listed(node, source, open.listing[position++], detail);
+      if (!listed || visit(listed->first, listed->second, position)) continue;
+      if (listed->second.node != 0) Forget(listed->second.node, 1);
+      return;
+    }
+  });
 }
 
 Attributes FolderTree::GetAttributes(NodeId id) {
-  return WithNode(id, [&](FolderNode& node) {
-    const SourceEntry& entry = *node.entry;
-    if (node.names != nullptr)
-      return AttributesOf(entry, StatOf(source_.Open(entry, O_PATH).get()));
-    if (nodes_.IsOpen(node)) {
-      nodes_.ContentOf(node)->source->CheckUnchanged();
-    } else if (entry.shape != Shape::kOwnMount) {
-      source_.Open(entry, O_PATH);
-    }
-    try {
-      if (entry.shape == Shape::kDecoded && entry.decoded_size == SourceEntry::kUnknownSize)
-        DecodedSize(node);
-    } catch (const Error& error) {
-      // The file stays listed. Opening it gives the error.
-      if (error.kind() == ErrorKind::kCancelled || error.kind() == ErrorKind::kStale) throw;
-      const std::string cause = fmt::format("'{}': {}", entry.path, error.what());
+  return WithNode(id, [&](const NodePtr& node) {
+    const OpenEntryPtr entry = nodes_.Open(node->own_mount ? *nodes_.ParentOf(*node) : *node);
+    return AttributesOf(*node, LookAt(entry->anchor()->get()));
+  });
+}
+
+Attributes FolderTree::Measure(NodeId id) {
+  return WithNode(id, [&](const NodePtr& node) {
+    const OpenEntryPtr entry = nodes_.Open(*node);
+    // A file with a fault stays listed. Opening it gives the error.
+    if (const std::optional<Error> fault = node->shape() == Shape::kDecoded
+                                               ? node->view->Measure(*entry, id, *kernel_)
+                                               : std::nullopt) {
+      const std::string cause = fmt::format("'{}': {}", nodes_.PathOf(*node), fault->what());
       if (IsNews(cause)) Log(Severity::kError, "cannot read " + cause);
     }
-    return AttributesOf(entry, entry.status);
+    return AttributesOf(*node, LookAt(entry->anchor()->get()));
   });
 }
 
 std::pair<ino_t, ino_t> FolderTree::DotInodes(NodeId folder) {
-  return WithNode(folder, [&](FolderNode& node) -> std::pair<ino_t, ino_t> {
-    return {InodeOf(*node.entry), node.parent_inode};
-  });
+  const NodePtr node = nodes_.Get(folder);
+  return {node->inode, nodes_.ParentOf(*node)->inode};
 }
 
 std::string FolderTree::ReadLink(NodeId link) {
-  return WithNode(link, [&](FolderNode& node) {
-    return ReadLinkAt(source_.Open(*node.entry, O_PATH).get(), "");
+  return WithNode(link, [&](const NodePtr& node) {
+    const std::string target = ReadLinkAt(nodes_.Open(*node)->anchor()->get(), "");
+    return names_.ShowTarget(nodes_.OpenAsFolder(*nodes_.ParentOf(*node)), target);
   });
 }
 
 Xattrs FolderTree::GetXattrs(NodeId id) {
-  return WithNode(id, [&](FolderNode& node) -> Xattrs {
-    const SourceEntry& entry = *node.entry;
-    if (entry.shape == Shape::kOwnMount) return {};
-    const Xattrs xattrs = nodes_.IsOpen(node)
-                              ? ReadXattrs(nodes_.ContentOf(node)->source->fd(), false)
-                              : ReadXattrs(source_.Open(entry, O_PATH).get(), true);
-    return entry.shape == Shape::kUnpacked ? EnterableAcl(xattrs) : xattrs;
+  return WithNode(id, [&](const NodePtr& node) -> Xattrs {
+    if (node->own_mount) return {};
+    const Xattrs xattrs = ReadXattrs(nodes_.Open(*node)->anchor()->get(), true);
+    return node->shape() == Shape::kUnpacked ? EnterableAcl(xattrs) : xattrs;
   });
 }
 
 std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
-  return WithNode(id, [&](FolderNode& node) {
-    auto open = std::make_unique<OpenNode>();
-    open->cacheable = !S_ISDIR(node.entry->status.st_mode);
-    if (!open->cacheable) return open;
-    // ESTALE here makes the kernel look the name up again, and so find the new version.
-    source_.Open(*node.entry, O_PATH);
-    open->content = nodes_.ContentOf(node);
-    if (node.entry->shape == Shape::kDecoded) DecodedSize(node);
+  return WithNode(id, [&](const NodePtr& node) {
+    const bool is_file = !node->is_folder && node->shape() != Shape::kUnpacked;
+    if (!is_file) {
+      auto open = std::make_unique<OpenNode>(node->own_mount ? nullptr : nodes_.Open(*node));
+      open->cacheable = false;
+      return open;
+    }
+    auto open = std::make_unique<OpenNode>(nodes_.OpenAnew(*node));
+    OpenEntry& entry = *open->entry;
+    if (node->view == nullptr) {
+      open->cacheable = false;
+      open->local_fd = entry.readable();
+      if (entry.handles == 1) kernel_->DropAttributes(id);
+      return open;
+    }
+    if (const std::optional<Error> fault = node->view->Measure(entry, id, *kernel_))
+      throw Error(*fault);
+    // An empty file has a stand-in that is too large, and nothing to cache.
+    open->cacheable = node->view->Read(entry)->file.decoded()->Reader()->size() != 0;
+    node->view->CorrectKernel(id, *kernel_);
     return open;
   });
 }
 
 void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
-  WithContent(file, handle, [&](OpenEntry& content) {
-    if (!content.file) {
-      range = range.Below(content.source->size());
-      content.source->ReadAt(range.offset, out.Add(range.size));
-    } else {
-      const StreamReader& reader = *content.file->decoded()->Reader();
-      reader.Gather(range.Below(reader.size()), out);
+  WithFile(file, handle, [&](const StreamReader* decoded, OpenEntry& entry) {
+    if (decoded != nullptr) {
+      decoded->Gather(range.Below(decoded->size()), out);
+      return;
     }
+    const size_t count = ReadFullyAt(entry.readable(), range.offset, out.Add(range.size));
+    out.Shorten(range.size - count);
+    counters.stored_bytes.Add(count);
   });
 }
 
 std::optional<uint64_t> FolderTree::Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) {
-  return WithContent(file, handle, [&](OpenEntry& content) -> std::optional<uint64_t> {
-    if (content.file)
-      return SeekWithoutHoles(content.file->decoded()->Reader()->size(), offset, hole);
-    const off_t found =
-        lseek(content.source->fd(), static_cast<off_t>(offset), hole ? SEEK_HOLE : SEEK_DATA);
-    if (found < 0 && errno != ENXIO) FailErrno();
-    content.source->CheckUnchanged();
-    return found < 0 ? std::nullopt : std::optional<uint64_t>(found);
-  });
+  return WithFile(
+      file, handle, [&](const StreamReader* decoded, OpenEntry& entry) -> std::optional<uint64_t> {
+        if (decoded != nullptr) return SeekWithoutHoles(decoded->size(), offset, hole);
+        const off_t found =
+            lseek(entry.readable(), static_cast<off_t>(offset), hole ? SEEK_HOLE : SEEK_DATA);
+        if (found < 0 && errno != ENXIO) FailErrno();
+        return found < 0 ? std::nullopt : std::optional<uint64_t>(found);
+      });
 }
 
 }  // namespace lz4sfs

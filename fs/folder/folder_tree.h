@@ -9,16 +9,22 @@ namespace lz4sfs {
 // their own trees, for a GraftTree to show.
 class FolderTree final : public HostTree {
  public:
-  FolderTree(Fd folder, Workspace& workspace, const TreeOptions& options)
-      : source_(std::move(folder), workspace, options), nodes_(source_) {}
+  FolderTree(Fd folder, Workspace& workspace, TreeOptions options)
+      : options_(std::move(options)),
+        source_(std::move(folder)),
+        names_(source_, workspace, options_),
+        nodes_(source_, names_, workspace) {}
 
   bool immutable() const override { return false; }
   Traits traits() const override;
-  void Mounted(dev_t device) override { source_.SetOwnDevice(device); }
+  void Mounted(dev_t device, KernelCache& kernel) override;
+
   Found Lookup(NodeId folder, std::string_view name) override;
-  void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) override;
-  void Forget(NodeId node, uint64_t count) override;
+  void List(NodeId folder, Handle* handle, uint64_t position, Detail detail,
+            const Visit& visit) override;
+  void Forget(NodeId node, uint64_t count) override { nodes_.Forget(node, count); }
   Attributes GetAttributes(NodeId id) override;
+  Attributes Measure(NodeId id) override;
   std::pair<ino_t, ino_t> DotInodes(NodeId folder) override;
   std::string ReadLink(NodeId link) override;
   Xattrs GetXattrs(NodeId id) override;
@@ -26,28 +32,32 @@ class FolderTree final : public HostTree {
   void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
   std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
 
-  int node_bits() const override { return 36; }
+  int node_bits() const override { return FolderNodes::kBits; }
   Guest GuestAt(NodeId id) override;
-  void Retain(NodeId id) override { nodes_.Hold(*nodes_.Get(id)); }
+  void Retain(NodeId id) override { nodes_.Retain(*nodes_.Get(id)); }
   void Blame(NodeId id, const Error& error) override;
 
  private:
+  using NodePtr = FolderNodes::NodePtr;
   struct OpenNode;
 
-  // These two run `work` on a node's entry, or on its content, and name the entry in any error.
+  // These two run `work` on a node, or on its open file, and name the entry in any error.
   template <typename Work>
   auto WithNode(NodeId id, Work work);
   template <typename Work>
-  auto WithContent(NodeId id, Handle* handle, Work work);
+  auto WithFile(NodeId id, Handle* handle, Work work);
 
-  ino_t InodeOf(const SourceEntry& entry) const;
-  Attributes AttributesOf(const SourceEntry& entry, const struct stat& now) const;
-  Found Hold(const FolderNode& parent, const EntryPtr& entry);
-  uint64_t DecodedSize(FolderNode& node);
+  Attributes AttributesOf(FolderNode& node, const Look& look);
+  Found Hold(const NodePtr& parent, const OpenFolder& folder, const Shown& shown);
+  // Nothing if the entry is gone.
+  std::optional<std::pair<std::string, Found>> Listed(const NodePtr& parent, OpenFolder& folder,
+                                                      const FolderEntry& entry, Detail detail);
 
+  TreeOptions options_;
   SourceFolder source_;
+  FolderNames names_;
   FolderNodes nodes_;
-  dev_t device_ = StatOf(source_.fd()).st_dev;
+  KernelCache* kernel_ = nullptr;
 };
 
 }  // namespace lz4sfs

@@ -1,150 +1,109 @@
 #include "fs/folder/source_folder.h"
 
 #include <fcntl.h>
-#include <sys/resource.h>
 #include <sys/sysmacros.h>
-
-#include <cerrno>
-#include <thread>
+#include <unistd.h>
 
 namespace lz4sfs {
 namespace {
 
-[[noreturn]] void FailGone() { Fail(ErrorKind::kStale, "it was replaced or removed"); }
+constexpr time_t kRestlessSeconds = 5;
+constexpr int kFlags = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | AT_EMPTY_PATH;
+constexpr unsigned kFields = STATX_BASIC_STATS | STATX_BTIME | STATX_MNT_ID;
 
-size_t MostKeptOpen() {
-  // Each may have a descriptor for its source, index, member list and shadow.
-  rlimit limit{};
-  getrlimit(RLIMIT_NOFILE, &limit);
-  return std::clamp<size_t>(limit.rlim_cur / 8, 4, 128);
+struct HandleBuffer {
+  file_handle* get() { return reinterpret_cast<file_handle*>(bytes.data()); }
+
+  alignas(file_handle) std::array<char, sizeof(file_handle) + MAX_HANDLE_SZ> bytes{};
+};
+
+Look ToLook(const struct statx& found) {
+  const auto time_of = [](const statx_timestamp& time) {
+    return timespec{time.tv_sec, time.tv_nsec};
+  };
+  Look look;
+  struct stat& status = look.status;
+  status.st_dev = makedev(found.stx_dev_major, found.stx_dev_minor);
+  status.st_rdev = makedev(found.stx_rdev_major, found.stx_rdev_minor);
+  status.st_ino = found.stx_ino;
+  status.st_mode = found.stx_mode;
+  status.st_nlink = found.stx_nlink;
+  status.st_uid = found.stx_uid;
+  status.st_gid = found.stx_gid;
+  status.st_size = static_cast<off_t>(found.stx_size);
+  status.st_blocks = static_cast<blkcnt_t>(found.stx_blocks);
+  status.st_atim = time_of(found.stx_atime);
+  status.st_mtim = time_of(found.stx_mtime);
+  status.st_ctim = time_of(found.stx_ctime);
+  look.id = {status.st_dev, status.st_ino, found.stx_mnt_id, status.st_mode & S_IFMT};
+  if ((found.stx_mask & STATX_BTIME) != 0) {
+    look.id.birth +=
+        (static_cast<uint64_t>(found.stx_btime.tv_sec) << 30) + found.stx_btime.tv_nsec;
+  }
+  return look;
 }
 
 }  // namespace
 
-bool SourceEntry::IsVersion(const struct stat& now) const {
-  if (!S_ISDIR(status.st_mode)) return SameVersion(status, now);
-  return S_ISDIR(now.st_mode) && now.st_dev == status.st_dev && now.st_ino == status.st_ino;
+bool Look::restless() const {
+  return std::abs(time(nullptr) - status.st_ctime) <= kRestlessSeconds;
 }
 
-SourceFolder::SourceFolder(Fd folder, Workspace& workspace, const TreeOptions& options)
-    : folder_(std::move(folder)),
-      workspace_(workspace),
-      options_(options),
-      most_kept_(MostKeptOpen()) {}
-
-Fd SourceFolder::Open(const SourceEntry& entry, int flags) const {
-  Fd fd;
-  try {
-    // Opening for more than a look would wait on a FIFO, or start a device, that was swapped in.
-    fd = entry.path.empty() ? Duplicate(folder_.get())
-                            : OpenBeneath(folder_.get(), entry.path, O_PATH);
-  } catch (const Error& error) {
-    const int code = error.system_error();
-    if (code == ENOENT || code == ENOTDIR || code == ELOOP || code == EXDEV) FailGone();
-    throw;
-  }
-  if (!entry.IsVersion(StatOf(fd.get()))) FailGone();
-  return flags == O_PATH ? std::move(fd) : OpenPath(DescriptorPath(fd.get()), flags);
+Look LookAt(int fd) {
+  struct statx found{};
+  if (statx(fd, "", kFlags, kFields, &found) != 0) FailErrno();
+  return ToLook(found);
 }
 
-EntryPtr SourceFolder::Inspect(const SourceEntry& parent, int folder,
-                               const std::string& name) const {
-  const auto entry = std::make_shared<SourceEntry>();
-  entry->path = parent.path.empty() ? name : parent.path + "/" + name;
+void FailGone() { Fail(ErrorKind::kStale, "it was replaced or removed"); }
+
+SourceFolder::SourceFolder(Fd folder)
+    : root_(std::make_shared<Fd>(std::move(folder))),
+      root_id_(LookAt(root_->get()).id),
+      path_(ReadLinkAt(AT_FDCWD, DescriptorPath(root_->get()))),
+      privileged_(geteuid() == 0) {}
+
+std::optional<Look> SourceFolder::Inspect(int folder, const std::string& name) const {
   // A stat of our own mount would wait for ourselves; this look asks no filesystem's daemon.
-  struct statx look{};
-  constexpr int kFlags = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT;
-  if (statx(folder, name.c_str(), kFlags | AT_STATX_DONT_SYNC, 0, &look) == 0 &&
-      makedev(look.stx_dev_major, look.stx_dev_minor) == own_device_) {
-    entry->status = parent.status;
-    entry->status.st_dev = own_device_;
-    entry->status.st_nlink = 2;
-    entry->shape = Shape::kOwnMount;
-  } else if (fstatat(folder, name.c_str(), &entry->status, kFlags) != 0) {
-    if (errno != ENOENT && errno != ENAMETOOLONG) FailErrno();
-    return nullptr;
+  struct statx found{};
+  const bool there = statx(folder, name.c_str(), kFlags | AT_STATX_DONT_SYNC, 0, &found) == 0;
+  if (there && makedev(found.stx_dev_major, found.stx_dev_minor) == own_device_) {
+    Look look = LookAt(folder);
+    look.id.device = look.status.st_dev = own_device_;
+    look.own_mount = true;
+    return look;
   }
-  return entry;
+  if (there && statx(folder, name.c_str(), kFlags, kFields, &found) == 0) return ToLook(found);
+  if (errno != ENOENT && errno != ENAMETOOLONG) FailErrno();
+  return std::nullopt;
 }
 
-void SourceFolder::Classify(SourceEntry& entry, const DecodedName& name) const {
-  const Shape archive = options_.archives ? Shape::kUnpacked : Shape::kAsItIs;
-  // What cannot be opened is shown as its name suggests, and gives its error when it is used.
-  entry.shape = options_.archives && name.says_tar() ? Shape::kUnpacked : Shape::kDecoded;
-  if (name.suggested.archive != nullptr) entry.shape = archive;
-  try {
-    const StoredFile file = *OpenFileOf(entry, true)->file;
-    // Decoding the start of every data.json.bz2 would make listings slow.
-    const bool may_be_tar = name.says_tar() || name.file.find('.') == std::string::npos;
-    if (!file.format().known()) {
-      entry.shape = Shape::kAsItIs;
-    } else if (file.format().archive != nullptr) {
-      entry.shape = archive;
-    } else if (file.is_image() ||
-               (options_.archives && may_be_tar && FindMembers(file, options_.whiteouts))) {
-      entry.shape = Shape::kUnpacked;
-    } else {
-      entry.shape = Shape::kDecoded;
-      if (file.decoded()->fine_grained()) entry.decoded_size = file.decoded()->Reader()->size();
-    }
-  } catch (const Error& error) {
-    if (error.kind() == ErrorKind::kCancelled || error.system_error() == EMFILE) throw;
-  }
+FdPtr SourceFolder::Open(int folder, const std::string& name, const FileId& id) const {
+  Fd fd(openat(folder, name.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
+  if (!fd && errno != ENOENT) FailErrno();
+  return fd && LookAt(fd.get()).id == id ? std::make_shared<Fd>(std::move(fd)) : nullptr;
 }
 
-std::shared_ptr<OpenEntry> SourceFolder::OpenFileOf(const SourceEntry& entry, bool decode) const {
-  // Until the clock has ticked, a further write would not show in the file's times.
-  std::this_thread::sleep_for(std::min<std::chrono::nanoseconds>(TimeToSettle(entry.status),
-                                                                 std::chrono::milliseconds(20)));
-  auto content = std::make_shared<OpenEntry>();
-  content->source = std::make_shared<FileSource>(Open(entry, O_RDONLY));
-  if (!entry.IsVersion(content->source->status())) FailGone();
-  if (decode) {
-    content->file.emplace(workspace_, content->source,
-                          entry.path.substr(entry.path.rfind('/') + 1));
-  }
-  return content;
+std::string SourceFolder::HandleOf(int fd, const FileId& id) const {
+  return privileged_ && id.mount == root_id_.mount ? FileHandleAt(fd, "", AT_EMPTY_PATH) : "";
 }
 
-std::shared_ptr<OpenEntry> SourceFolder::ContentOf(const SourceEntry& entry) {
-  std::shared_ptr<OpenEntry> opened;
-  decltype(kept_) closed;  // Closing takes a while, and happens after the unlock.
-  while (true) {
-    std::unique_lock lock(mutex_);
-    auto found =
-        std::ranges::find_if(kept_, [&](const auto& each) { return each.first == entry.serial; });
-    if (found == kept_.end() && opened != nullptr)
-      found = kept_.emplace(kept_.end(), entry.serial, opened);
-    if (found == kept_.end()) {
-      lock.unlock();
-      opened = OpenFileOf(entry, entry.shape != Shape::kAsItIs);
-      continue;
-    }
-    kept_.splice(kept_.begin(), kept_, found);
-    if (kept_.size() > most_kept_) {
-      // One that is in use stays, so that a second reader shares its scan and its windows.
-      const auto unused = std::find_if(kept_.rbegin(), kept_.rend(), [](const auto& each) {
-        return each.second.use_count() == 1;
-      });
-      closed.splice(closed.end(), kept_,
-                    std::prev(unused != kept_.rend() ? unused.base() : kept_.end()));
-    }
-    return found->second;
-  }
+FdPtr SourceFolder::OpenHandle(const std::string& handle, const FileId& id) const {
+  if (handle.empty()) return nullptr;
+  HandleBuffer buffer;
+  std::ranges::copy(handle, buffer.bytes.begin());
+  Fd fd(open_by_handle_at(root_->get(), buffer.get(), O_PATH | O_CLOEXEC));
+  return fd && LookAt(fd.get()).id == id ? std::make_shared<Fd>(std::move(fd)) : nullptr;
 }
 
-ImageTree& SourceFolder::TreeOf(OpenEntry& content) const {
-  return *content.tree.Get([&] {
-    return std::make_unique<ImageTree>(
-        OpenMembers(*content.file, {"it is not an archive", ErrorKind::kDamaged},
-                    options_.whiteouts),
-        options_.overlay);
-  });
-}
+Fd OpenToRead(const Fd& file) { return OpenPath(DescriptorPath(file.get()), O_RDONLY); }
 
-void SourceFolder::Release(const SourceEntry& entry) {
-  const std::scoped_lock lock(mutex_);
-  kept_.remove_if([&](const auto& each) { return each.first == entry.serial; });
+std::string FileHandleAt(int folder, const char* path, int flags) {
+  HandleBuffer buffer;
+  buffer.get()->handle_bytes = MAX_HANDLE_SZ;
+  int mount = 0;
+  if (name_to_handle_at(folder, path, buffer.get(), &mount, flags) != 0) return {};
+  return {buffer.bytes.data(), sizeof(file_handle) + buffer.get()->handle_bytes};
 }
 
 }  // namespace lz4sfs

@@ -1,88 +1,76 @@
 #pragma once
 
 // Access to the folder that is mounted. It may change at any moment, and whoever changes it may be
-// hostile: no path here passes through a symbolic link, and what is opened is checked to be the
-// version that was asked for.
+// hostile: each step is one name in an open folder, the kernel never follows a link, and what is
+// opened is checked to be the file that was asked for.
 
 #include <atomic>
-#include <list>
-#include <memory>
-#include <mutex>
 #include <optional>
-#include <unordered_map>
 
-#include "cache/open/open.h"
-#include "fs/tree/image_tree.h"
+#include "codec/io/file.h"
 
 namespace lz4sfs {
 
-struct TreeOptions {
-  bool archives = true;  // Show archives as folders.
-  image::Whiteouts whiteouts = image::Whiteouts::kKeep;
-  image::OverlayNamespace overlay = image::OverlayNamespace::kTrusted;
+// Names one file for as long as it lives, under whatever names.
+struct FileId {
+  bool operator==(const FileId&) const = default;
+
+  uint64_t device = 0;
+  uint64_t inode = 0;
+  uint64_t mount = 0;  // The kernel lets a folder have one place in our tree.
+  uint64_t birth = 0;  // Filesystems use an inode's number again at once.
 };
 
-// How an entry of the source is shown.
-enum class Shape : uint8_t {
-  kAsItIs,
-  kDecoded,
-  kUnpacked,  // An image or archive, as a folder.
-  kOwnMount,  // The mount point itself, as an empty folder.
-};
+struct Look {
+  // It has changed lately, and is likely to do so again.
+  bool restless() const;
 
-// One version of one entry.
-struct SourceEntry {
-  static constexpr uint64_t kUnknownSize = UINT64_MAX;
-
-  std::string path;  // From the source folder.
   struct stat status{};
-  Shape shape = Shape::kAsItIs;
-  std::atomic<uint64_t> decoded_size = kUnknownSize;
-  uint64_t serial = Memo::NewOwner();
-
-  // A folder stays the same while its entries change.
-  bool IsVersion(const struct stat& now) const;
+  FileId id;
+  bool own_mount = false;  // The mount point itself. It has the status of its parent.
 };
 
-using EntryPtr = std::shared_ptr<SourceEntry>;
+// An open descriptor that several users share. It may be open with O_PATH.
+using FdPtr = std::shared_ptr<const Fd>;
 
-// An open regular file of the source.
-struct OpenEntry {
-  std::shared_ptr<const FileSource> source;
-  std::optional<StoredFile> file;  // Unless it is shown as it is.
-  Once<std::unique_ptr<ImageTree>> tree;
-};
+Look LookAt(int fd);
+
+[[noreturn]] void FailGone();
 
 class SourceFolder {
  public:
-  SourceFolder(Fd folder, Workspace& workspace, const TreeOptions& options);
+  explicit SourceFolder(Fd folder);
 
-  int fd() const { return folder_.get(); }
+  const FdPtr& root() const { return root_; }
+  const FileId& root_id() const { return root_id_; }
+  // Where it was when it was mounted.
+  const std::string& path() const { return path_; }
+
   void SetOwnDevice(dev_t device) { own_device_ = device; }
+  dev_t own_device() const { return own_device_; }
 
-  // Throws kStale if the entry is gone. `flags` are those of open.
-  Fd Open(const SourceEntry& entry, int flags) const;
-  // Describes an entry of `parent`, which `folder` has open. Null if there is none.
-  EntryPtr Inspect(const SourceEntry& parent, int folder, const std::string& name) const;
-  // Sets the shape of a regular file by its first and last bytes, and its size if they tell it.
-  void Classify(SourceEntry& entry, const DecodedName& name) const;
+  // Nothing if there is no such entry.
+  std::optional<Look> Inspect(int folder, const std::string& name) const;
+  // With O_PATH, which has no effect on a FIFO or a device. Null unless the entry is the file `id`.
+  FdPtr Open(int folder, const std::string& name, const FileId& id) const;
 
-  // The latest ones are kept open, within the limit on descriptors.
-  std::shared_ptr<OpenEntry> ContentOf(const SourceEntry& entry);
-  ImageTree& TreeOf(OpenEntry& content) const;
-  // Closes what is kept of an entry that is gone, so that its disk space is freed.
-  void Release(const SourceEntry& entry);
+  // What finds a file again wherever it has moved. Empty unless we are root and the filesystem
+  // gives such handles.
+  std::string HandleOf(int fd, const FileId& id) const;
+  FdPtr OpenHandle(const std::string& handle, const FileId& id) const;
 
  private:
-  std::shared_ptr<OpenEntry> OpenFileOf(const SourceEntry& entry, bool decode) const;
-
-  Fd folder_;
-  Workspace& workspace_;
-  TreeOptions options_;
+  FdPtr root_;
+  FileId root_id_;
+  std::string path_;
+  bool privileged_;
   std::atomic<dev_t> own_device_ = 0;
-  size_t most_kept_;
-  std::mutex mutex_;
-  std::list<std::pair<uint64_t, std::shared_ptr<OpenEntry>>> kept_;  // The latest first.
 };
+
+// Opens a regular file for reading, given any descriptor of it.
+Fd OpenToRead(const Fd& file);
+
+// The bytes of the file handle of a path. Empty if there is none.
+std::string FileHandleAt(int folder, const char* path, int flags);
 
 }  // namespace lz4sfs

@@ -4,12 +4,13 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <csignal>
 
 #include "codec/base/cancel.h"
 #include "codec/base/defer.h"
 #include "codec/base/limits.h"
+#include "codec/base/per_thread.h"
 #include "codec/base/text.h"
+#include "fs/fuse/caller.h"
 #include "fs/log/log.h"
 
 namespace lz4sfs {
@@ -25,29 +26,14 @@ Tree::Handle* HandleOf(const fuse_file_info* info) {
   return reinterpret_cast<Tree::Handle*>(info->fh);  // NOLINT(performance-no-int-to-ptr)
 }
 
-// The kernel reports any signal, and few programs expect EINTR from a file: a timer or a child's
-// exit must not fail their read. Only signals that ask a program to end count.
-bool AskedToEnd(pid_t thread) {
-  constexpr uint64_t kEnding = 1 << (SIGHUP - 1) | 1 << (SIGINT - 1) | 1 << (SIGQUIT - 1) |
-                               1 << (SIGKILL - 1) | 1 << (SIGTERM - 1);
-  try {
-    const ByteVector status = ReadSmallFile(fmt::format("/proc/{}/status", thread), kMiB);
-    return std::ranges::any_of(Split(AsText(status), '\n'), [](std::string_view line) {
-      return (line.starts_with("SigPnd:") || line.starts_with("ShdPnd:")) &&
-             (std::strtoull(std::string(line.substr(7)).c_str(), nullptr, 16) & kEnding) != 0;
-    });
-  } catch (const Error&) {
-    return true;
-  }
-}
-
-int Report(Filesystem& fs, NodeId node, const Error& error) {
+int Report(Filesystem& fs, NodeId node, const Error& error) try {
   if (error.kind() == ErrorKind::kCancelled) return EINTR;
-  // In a mounted folder, a file that is gone or closed to us is no fault.
+  // In a mounted folder, a file that is gone or out of reach is no fault.
+  const int code = error.kind() == ErrorKind::kStale ? ESTALE : error.system_error();
   if (!fs.tree.immutable() &&
-      (error.kind() == ErrorKind::kStale || error.system_error() == EACCES)) {
+      (code == ESTALE || code == EACCES || code == ENAMETOOLONG || code == ENOTCONN)) {
     Log(Severity::kDebug, error.what());
-    return error.kind() == ErrorKind::kStale ? ESTALE : EACCES;
+    return code;
   }
   fs.errors.Add();
   if (IsNews(error.what())) {
@@ -61,7 +47,9 @@ int Report(Filesystem& fs, NodeId node, const Error& error) {
         fmt::format("cannot read {}{}{}", member.empty() ? "" : fmt::format("'{}' in ", member),
                     fs.tree.immutable() ? fmt::format("'{}': ", fs.source) : "", error.what()));
   }
-  return error.kind() == ErrorKind::kStale ? ESTALE : EIO;
+  return code == ESTALE || code == ENOMEM ? code : EIO;
+} catch (const std::exception&) {
+  return ENOMEM;
 }
 
 // The one place where exceptions become errno. `work` replies as the last thing it does.
@@ -70,15 +58,14 @@ void Answer(fuse_req_t request, NodeId node, Work work) {
   Filesystem& fs = FilesystemOf(request);
   int code = 0;
   try {
-    const CancelScope scope([request] {
-      return fuse_req_interrupted(request) != 0 && AskedToEnd(fuse_req_ctx(request)->pid);
+    Interruption interruption;
+    const CancelScope scope([request, &interruption] {
+      return fuse_req_interrupted(request) != 0 && interruption.Counts(fuse_req_ctx(request)->pid);
     });
     work(fs);
     return;
-  } catch (const Error& error) {
-    code = Report(fs, node, error);
-  } catch (const std::exception& error) {
-    code = Report(fs, node, Error(ErrorKind::kIo, error.what()));
+  } catch (const std::exception&) {
+    code = Report(fs, node, CurrentError());
   }
   fuse_reply_err(request, code);
 }
@@ -91,33 +78,50 @@ struct stat Shown(const Filesystem& fs, struct stat status) {
 }
 
 fuse_entry_param EntryOf(const Filesystem& fs, const Found& found) {
-  return {found.node, 0, Shown(fs, found.attributes.status), found.attributes.lifetime,
-          found.lifetime};
+  return {found.node, found.node != kRootNode ? fs.traits.generation : 0,
+          Shown(fs, found.attributes.status), found.attributes.lifetime, found.lifetime};
 }
 
 void Init(void* data, fuse_conn_info* connection) {
   Filesystem& fs = *static_cast<Filesystem*>(data);
-  // A node's bytes never change, so nothing needs checking before a read. Forced readdirplus saves
-  // a lookup for each file. Without splice, a request is one read call.
-  connection->want &=
-      ~(FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_SPLICE_READ);
+  // Without splice, a request is one read call.
+  connection->want &= ~(FUSE_CAP_SPLICE_READ | FUSE_CAP_EXPORT_SUPPORT);
+  if (fs.tree.immutable()) {
+    // Nothing needs checking before a read. Forced readdirplus saves a lookup for each file.
+    connection->want &= ~(FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_READDIRPLUS_AUTO);
+    connection->want |=
+        connection->capable &
+        (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_EXPLICIT_INVAL_DATA | FUSE_CAP_EXPORT_SUPPORT);
+  }
   // A reader with O_DIRECT could not be interrupted while its requests are asynchronous.
   connection->want &= ~FUSE_CAP_ASYNC_DIO;
-  connection->want |=
-      connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_EXPLICIT_INVAL_DATA);
+
   // It costs a request for each file that is not the caller's own.
   if (fs.traits.has_acls) connection->want |= connection->capable & FUSE_CAP_POSIX_ACL;
-  connection->max_background = 64;
-  connection->congestion_threshold = 48;
+  // Past this many reads ahead, the kernel would hold those of all other files back.
+  connection->max_background = 4096;
+  connection->congestion_threshold = 3072;
   fs.kernel_skips_open =
       fs.tree.immutable() && (connection->capable & FUSE_CAP_NO_OPEN_SUPPORT) != 0;
   fs.kernel_skips_opendir =
       fs.tree.immutable() && (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0;
 }
 
+// For a file handle, the kernel asks any node for "." and "..".
+Found Find(Tree& tree, NodeId node, std::string_view name) {
+  if (!tree.immutable() || (name != "." && name != "..")) return tree.Lookup(node, name);
+  try {
+    if (name == "..") node = tree.ParentOf(node);
+    return {node, tree.GetAttributes(node)};
+  } catch (const Error& error) {
+    if (error.kind() != ErrorKind::kDamaged) throw;
+    return {};  // The handle is of other data.
+  }
+}
+
 void Lookup(fuse_req_t request, fuse_ino_t folder, const char* name) {
   Answer(request, folder, [&](Filesystem& fs) {
-    const fuse_entry_param entry = EntryOf(fs, fs.tree.Lookup(folder, name));
+    const fuse_entry_param entry = EntryOf(fs, Find(fs.tree, folder, name));
     if (fuse_reply_entry(request, &entry) != 0 && entry.ino != 0) fs.tree.Forget(entry.ino, 1);
   });
 }
@@ -129,7 +133,9 @@ void Forget(fuse_req_t request, fuse_ino_t node, uint64_t count) {
 
 void GetAttributes(fuse_req_t request, fuse_ino_t node, fuse_file_info* /*info*/) {
   Answer(request, node, [&](Filesystem& fs) {
-    const Attributes attributes = fs.tree.GetAttributes(node);
+    Attributes attributes = fs.tree.GetAttributes(node);
+    if (attributes.size_pending && MayWantSize(fuse_req_ctx(request)->pid))
+      attributes = fs.tree.Measure(node);
     const struct stat status = Shown(fs, attributes.status);
     fuse_reply_attr(request, &status, attributes.lifetime);
   });
@@ -140,6 +146,21 @@ void ReadLink(fuse_req_t request, fuse_ino_t link) {
          [&](Filesystem& fs) { fuse_reply_readlink(request, fs.tree.ReadLink(link).c_str()); });
 }
 
+void Close(Filesystem& fs, NodeId node, Tree::Handle* handle) {
+  if (handle != nullptr && handle->local_fd >= 0)
+    fs.extensions.Release(fuse_session_fd(fs.session), node);
+  delete handle;
+}
+
+// The page cache would show zeros at the end of a file that is growing. But an older kernel needs
+// it to map a file.
+bool ReadsDirectly(const Filesystem& fs, const Tree::Handle& handle) {
+  constexpr time_t kQuietSeconds = 60;
+  if (handle.cacheable) return false;
+  return fs.extensions.maps_direct_files() ||
+         (handle.local_fd >= 0 && time(nullptr) - StatOf(handle.local_fd).st_mtime < kQuietSeconds);
+}
+
 template <bool kFolder>
 void Open(fuse_req_t request, fuse_ino_t node, fuse_file_info* info) {
   Answer(request, node, [&](Filesystem& fs) {
@@ -148,26 +169,41 @@ void Open(fuse_req_t request, fuse_ino_t node, fuse_file_info* info) {
       fuse_reply_err(request, ENOSYS);
       return;
     }
-    Tree::Handle* handle = fs.tree.Open(node).release();
-    info->fh = reinterpret_cast<uint64_t>(handle);
+    std::unique_ptr<Tree::Handle> handle = fs.tree.Open(node);
     info->keep_cache = handle->cacheable ? 1 : 0;
     info->cache_readdir = kFolder && handle->cacheable ? 1 : 0;
-    if (fuse_reply_open(request, info) != 0) delete handle;
+    info->direct_io = !kFolder && ReadsDirectly(fs, *handle) ? 1 : 0;
+    if (handle->local_fd >= 0)
+      fs.extensions.PassThrough(fuse_session_fd(fs.session), node, handle->local_fd);
+    info->fh = reinterpret_cast<uint64_t>(handle.release());
+    if (fuse_reply_open(request, info) != 0) Close(fs, node, HandleOf(info));
   });
 }
 
-void Release(fuse_req_t request, fuse_ino_t /*node*/, fuse_file_info* info) {
+void Release(fuse_req_t request, fuse_ino_t node, fuse_file_info* info) {
+  Filesystem& fs = FilesystemOf(request);
   fuse_reply_err(request, 0);
-  delete HandleOf(info);
+  Close(fs, node, HandleOf(info));
+}
+
+struct ReadBuffers {
+  Gathered bytes;
+  std::vector<iovec> vector;
+  ByteVector joined;
+};
+
+ReadBuffers& OwnBuffers() {
+  static const PerThread<ReadBuffers> buffers;
+  return *buffers;
 }
 
 void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_file_info* info) {
   Answer(request, file, [&](Filesystem& fs) {
     if (offset == 0) fs.pusher.Tell([&](PushPlanner& planner) { planner.NoteRead(file); });
-    thread_local Gathered bytes;
-    thread_local std::vector<iovec> vector;
+    Gathered& bytes = OwnBuffers().bytes;
+    std::vector<iovec>& vector = OwnBuffers().vector;
     bytes.Reset(size);
-    const Defer unpin([] { bytes.Reset(0); });
+    const Defer unpin([&] { bytes.Reset(0); });
     fs.tree.Read(file, HandleOf(info), {static_cast<uint64_t>(offset), size}, bytes);
     vector.clear();
     for (const Bytes piece : bytes.pieces()) {
@@ -179,28 +215,22 @@ void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_f
   });
 }
 
-bool Push(Filesystem& fs, NodeId file, uint64_t size) {
-  thread_local Gathered bytes;
+bool Push(Filesystem& fs, NodeId file, uint64_t size) try {
+  Gathered& bytes = OwnBuffers().bytes;
+  ByteVector& joined = OwnBuffers().joined;
   bytes.Reset(size);
-  const Defer unpin([] { bytes.Reset(0); });
-  try {
-    fs.tree.Read(file, nullptr, {0, size}, bytes);
-  } catch (const std::exception&) {
-    return false;  // If somebody does read the file, the error is reported then.
-  }
-  // The kernel counts a page as filled only if one store covers it.
-  thread_local ByteVector joined;
+  const Defer unpin([&] { bytes.Reset(0); });
+  fs.tree.Read(file, nullptr, {0, size}, bytes);
   joined.clear();
   if (bytes.pieces().size() != 1) {
     for (const Bytes piece : bytes.pieces()) AppendBytes(joined, piece);
   }
-  const Bytes whole = bytes.pieces().size() == 1 ? bytes.pieces()[0] : joined;
-  fuse_bufvec vector{.count = 1};
-  vector.buf[0] = {.size = whole.size(), .mem = const_cast<uint8_t*>(whole.data())};
-  if (fuse_lowlevel_notify_store(fs.session, file, 0, &vector, FUSE_BUF_NO_SPLICE) != 0)
+  if (!fs.notifier.Store(file, 0, bytes.pieces().size() == 1 ? bytes.pieces()[0] : joined))
     return false;
   fs.read_bytes.Add(size);
   return true;
+} catch (const std::exception&) {
+  return false;  // If somebody does read the file, the error is reported then.
 }
 
 template <bool kPlus>
@@ -230,18 +260,20 @@ void List(fuse_req_t request, fuse_ino_t folder, size_t size, off_t offset, fuse
     }
     try {
       fs.tree.List(folder, HandleOf(info), position - kDots,
+                   kPlus ? Tree::Detail::kNodes : Tree::Detail::kNames,
                    [&](const std::string& name, const Found& found, uint64_t next) {
                      if (!add(name, EntryOf(fs, found), next + kDots)) return false;
                      const struct stat& status = found.attributes.status;
                      if (found.node == 0) return true;
                      if (!kPlus) {
                        fs.tree.Forget(found.node, 1);
-                     } else if (S_ISREG(status.st_mode) && status.st_size != 0) {
+                     } else if (S_ISREG(status.st_mode) && status.st_size != 0 &&
+                                found.attributes.lifetime == kForever) {
                        files.push_back({found.node, static_cast<uint64_t>(status.st_size)});
                      }
                      return true;
                    });
-    } catch (const Error&) {
+    } catch (const std::exception&) {
       if (filled == 0) throw;  // Otherwise the next request meets the error.
     }
     fs.pusher.Tell([&](PushPlanner& planner) {
@@ -303,8 +335,12 @@ void StatFs(fuse_req_t request, fuse_ino_t /*node*/) {
   struct statvfs status{};
   status.f_bsize = status.f_frsize = 4 * kKiB;
   // `df` hides a filesystem that has no blocks.
-  status.f_blocks = std::max<uint64_t>(DivideUp(traits.bytes, status.f_frsize), 1);
-  status.f_files = traits.files;
+  status.f_blocks =
+      std::max<uint64_t>(DivideUp(traits.bytes + traits.free_bytes, status.f_frsize), 1);
+  status.f_bfree = traits.free_bytes / status.f_frsize;
+  status.f_bavail = traits.available_bytes / status.f_frsize;
+  status.f_files = traits.files + traits.free_files;
+  status.f_ffree = traits.free_files;
   status.f_namemax = limits::kNameSize;
   fuse_reply_statfs(request, &status);
 }
@@ -327,6 +363,7 @@ Filesystem::Filesystem(Tree& shown, Workspace& shared, std::string source_name)
       workspace(shared),
       source(std::move(source_name)),
       traits(shown.traits()),
+      extensions(!shown.immutable()),
       pusher([this](PushPlanner::File file) { return Push(*this, file.node, file.size); }) {}
 
 const fuse_lowlevel_ops& Filesystem::Operations() {
@@ -350,6 +387,20 @@ const fuse_lowlevel_ops& Filesystem::Operations() {
       .lseek = Seek,
   };
   return kOperations;
+}
+
+void Filesystem::Extend() {
+  static constexpr fuse_custom_io kAmended = {
+      .writev =
+          [](int device, iovec* pieces, int count, void* fs) {
+            return static_cast<Filesystem*>(fs)->extensions.Write(device, pieces, count);
+          },
+      .read =
+          [](int device, void* buffer, size_t size, void* fs) {
+            return static_cast<Filesystem*>(fs)->extensions.Read(device, buffer, size);
+          }};
+  if (fuse_session_custom_io(session, &kAmended, fuse_session_fd(session)) != 0)
+    throw std::bad_alloc();
 }
 
 MountStats Filesystem::Stats() const {

@@ -6,6 +6,8 @@
 
 #include "cache/open/workspace.h"
 #include "fs/control/stats.h"
+#include "fs/fuse/extensions.h"
+#include "fs/fuse/notifier.h"
 #include "fs/fuse/pusher.h"
 #include "fs/tree/tree.h"
 
@@ -21,6 +23,9 @@ struct Filesystem {
   // The handlers. Their user data is a Filesystem.
   static const fuse_lowlevel_ops& Operations();
 
+  // To be called once the session is mounted.
+  void Extend();
+
   MountStats Stats() const;
 
   Tree& tree;
@@ -32,6 +37,8 @@ struct Filesystem {
   fuse_session* session = nullptr;
   bool kernel_skips_open = false;
   bool kernel_skips_opendir = false;
+  Extensions extensions;
+  Notifier notifier{session};
   Pusher pusher;
 
   std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();

@@ -9,9 +9,12 @@
 #include <csignal>
 #include <filesystem>
 
+#include "cache/open/open.h"
 #include "codec/base/defer.h"
 #include "codec/base/text.h"
 #include "codec/net/url.h"
+#include "fs/control/guard.h"
+#include "fs/control/mount_point.h"
 #include "fs/control/mount_table.h"
 #include "fs/folder/folder_tree.h"
 #include "fs/fuse/filesystem.h"
@@ -39,6 +42,10 @@ int CatchStopSignals() {
       sigaction(signal, &action, nullptr);  // nohup
   }
   std::signal(SIGPIPE, SIG_IGN);
+  // Whoever started us may have had them blocked.
+  sigset_t none;
+  sigemptyset(&none);
+  pthread_sigmask(SIG_SETMASK, &none, nullptr);
   return stop_event;
 }
 
@@ -50,39 +57,21 @@ void LogForLibfuse(fuse_log_level level, const char* format, va_list arguments) 
       line.substr(0, line.find_last_not_of('\n') + 1));
 }
 
-std::string CheckedMountPoint(const std::string& given) {
-  const std::string path = ResolveMountPoint(given);
-  struct stat status{};
-  if (const auto mount = FindMount(path); mount && mount->type == kMountType && IsDead(path)) {
-    Fail(ErrorKind::kIo, "the daemon of an earlier mount there has died: run 'lz4sfs unmount {}'",
-         given);
-  }
-  if (stat(path.c_str(), &status) != 0) {
-    if (errno == ENOENT) Fail(ErrorKind::kIo, "the mount point does not exist: make it with mkdir");
-    FailErrno("cannot use the mount point");
-  }
-  if (!S_ISDIR(status.st_mode))
-    Fail(ErrorKind::kIo, "the mount point is not a folder: give an empty folder");
-  if (access("/dev/fuse", F_OK) != 0) {
-    Fail(ErrorKind::kIo,
-         "there is no /dev/fuse: run 'modprobe fuse', or start the container with "
-         "--device /dev/fuse --cap-add SYS_ADMIN");
-  }
-  if (access("/dev/fuse", R_OK | W_OK) != 0) {
-    Fail(ErrorKind::kIo, "this user may not open /dev/fuse: ask root to run 'chmod 666 /dev/fuse'");
-  }
-  return path;
-}
-
 using Session = std::unique_ptr<fuse_session, decltype(&fuse_session_destroy)>;
 
-Session NewSession(Filesystem& fs, const MountOptions& options) {
-  std::string joined = "-oro,default_permissions,subtype=lz4sfs,fsname=";
-  for (const char c : Printable(fs.source).substr(0, 1024)) {
-    if (c == ',' || c == '\\') joined += '\\';
-    joined += c;
+std::string Escaped(std::string_view option) {
+  std::string escaped;
+  for (const char c : option) {
+    if (c == ',' || c == '\\') escaped += '\\';
+    escaped += c;
   }
-  for (const std::string& option : options.system) (joined += ',') += option;
+  return escaped;
+}
+
+Session NewSession(Filesystem& fs, const MountOptions& options) {
+  std::string joined = "-oro,default_permissions,subtype=lz4sfs,fsname=" +
+                       Escaped(Printable(fs.source).substr(0, 1024));
+  for (const std::string& option : options.system) (joined += ',') += Escaped(option);
   std::string program = "lz4sfs";
   std::array arguments = {program.data(), joined.data()};
   fuse_args parsed = FUSE_ARGS_INIT(arguments.size(), arguments.data());
@@ -92,6 +81,23 @@ Session NewSession(Filesystem& fs, const MountOptions& options) {
       fuse_session_destroy);
   if (session == nullptr) Fail(ErrorKind::kUsage, "libfuse refuses the mount options");
   return session;
+}
+
+// libfuse unmounts by the path, whatever is there by now, unless it finds its connection dead.
+void UnmountOwn(fuse_session* session, const std::string& path,
+                std::optional<dev_t> device) noexcept {
+  bool ours = false;
+  try {
+    const std::optional<MountRecord> there = FindMount(path);
+    ours = !device || (there && there->device == device);
+  } catch (
+      const std::exception&) {  // NOLINT(bugprone-empty-catch): a dead mount is the lesser harm.
+  }
+  if (std::array<int, 2> ends{}; !ours && pipe2(ends.data(), O_CLOEXEC) == 0) {
+    close(ends[0]);  // A pipe without a reader polls as a dead connection does.
+    dup2(Fd(ends[1]).get(), fuse_session_fd(session));
+  }
+  fuse_session_unmount(session);
 }
 
 // Only root may, and only after the kernel's first request, which would lower it again.
@@ -111,6 +117,7 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
   if (std::error_code ignored; !IsUrl(source) && std::filesystem::is_directory(source, ignored)) {
     if (workspace.options.read.digest)
       Fail(ErrorKind::kUsage, "--digest is for one file, not a folder");
+    workspace.options.save_small_indexes = true;
     return std::make_unique<GraftTree>(
         std::make_unique<FolderTree>(OpenPath(source, O_RDONLY | O_DIRECTORY), workspace, options));
   }
@@ -127,18 +134,23 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
          "the image is not a layer: make one with 'lz4sfs pack --tar --layer'");
   }
   members->data().Reader();
-  return std::make_unique<ImageTree>(std::move(members), options.overlay);
+  return std::make_unique<ImageTree>(std::move(members), options.overlay, file.Fingerprint());
 }
 
 void Serve(const std::string& source, const std::string& mount_point, Workspace& workspace,
            const MountOptions& options, const std::function<void()>& ready) {
-  const std::string path = CheckedMountPoint(mount_point);
-  const std::unique_ptr<Tree> tree = OpenTree(source, workspace, options.tree);
   std::error_code ignored;
-  Filesystem fs(*tree, workspace,
-                IsUrl(source) ? ShownLocation(source)
-                              : std::filesystem::weakly_canonical(source, ignored).string());
-  if (fs.source.empty()) fs.source = source;
+  std::string name = IsUrl(source) ? ShownLocation(source)
+                                   : std::filesystem::weakly_canonical(source, ignored).string();
+  if (name.empty()) name = source;
+  const std::string path = CheckedMountPoint(mount_point, name);
+  Guard guard;
+  workspace.disk.StayBeneath(path);
+  TreeOptions shown = options.tree;
+  shown.mount_point = path;
+  shown.shared = std::ranges::find(options.system, "allow_other") != options.system.end();
+  const std::unique_ptr<Tree> tree = OpenTree(source, workspace, shown);
+  Filesystem fs(*tree, workspace, name);
   fs.uid = options.uid;
   fs.gid = options.gid;
   fuse_set_log_func(LogForLibfuse);
@@ -150,14 +162,19 @@ void Serve(const std::string& source, const std::string& mount_point, Workspace&
          "the system refused. A user needs the package fuse3 and write access to the mount "
          "point; a container needs --cap-add SYS_ADMIN");
   }
-  const Defer unmount([&] { fuse_session_unmount(session.get()); });
+  std::optional<dev_t> device;
+  const Defer unmount([&] { UnmountOwn(session.get(), path, device); });
   const Defer end_pushes([&] { fs.pusher.Finish(); });
-  RequestLoop loop(session.get(), workspace.options.threads, [&] { return fs.pusher.Stop(); });
+  fs.Extend();
+  RequestLoop loop(session.get(), workspace.options.threads,
+                   [&] { return fs.pusher.Stop() && fs.notifier.Stop(); });
   loop.Greet();
   if (const std::optional<MountRecord> mount = FindMount(path)) {
-    tree->Mounted(mount->device);
+    device = mount->device;
+    guard.Watch(mount->device);
     RaiseReadahead(mount->device);
   }
+  tree->Mounted(device.value_or(0), fs.notifier);
   Log(Severity::kInfo, fmt::format("mounted '{}' on '{}'", fs.source, path));
   ready();
   loop.Run(stop_fd);

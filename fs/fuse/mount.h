@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "cache/open/workspace.h"
-#include "fs/folder/source_folder.h"
 #include "fs/tree/tree.h"
+#include "fs/tree/tree_options.h"
 
 namespace lz4sfs {
 

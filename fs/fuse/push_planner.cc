@@ -26,8 +26,8 @@ void PushPlanner::NoteListed(NodeId folder, File file) {
     listed_.pop_front();
     ++first_position_;
   }
-  positions_[file.node] = first_position_ + listed_.size();
   listed_.push_back({folder, file, {}});
+  positions_[file.node] = first_position_ + listed_.size() - 1;
 }
 
 void PushPlanner::NoteListingEnded(NodeId folder) {

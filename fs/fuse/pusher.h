@@ -29,8 +29,12 @@ class Pusher {
   template <typename Note>
   void Tell(Note note) {
     const std::scoped_lock lock(mutex_);
-    note(planner_);
-    if (planner_.has_plans() && !stopped_) Wake();
+    try {
+      note(planner_);
+      if (planner_.has_plans() && !stopped_) Wake();
+    } catch (const std::exception&) {
+      planner_.DropPlans();  // For want of memory or of a thread, nothing is pushed.
+    }
   }
 
   // No push starts after this call. True once none is under way.

@@ -23,7 +23,12 @@ using Clock = std::chrono::steady_clock;
 constexpr std::chrono::microseconds kSpinTime{50};
 // A worker parks after this many turns on which another was free too.
 constexpr unsigned kMostSpareTurns = 8;
-constexpr size_t kMostWorkers = 256;
+// So does one that has had no request for this long.
+constexpr int kIdleMilliseconds = 1000;
+constexpr size_t kMostWorkers = 16 * kKiB;
+constexpr std::chrono::seconds kLongestParking{10};
+// The only worker gives up after this many tries to get memory for a request.
+constexpr unsigned kMostStarvedTurns = 100;
 constexpr int kTickMilliseconds = 1;
 // Even a lone reader is now and then seen with its next request before the worker is back.
 constexpr unsigned kQueuedTicks = 2;
@@ -85,9 +90,12 @@ void RequestLoop::Run(int stop_fd) {
     unparked_.notify_all();
     eventfd_write(stop_event_.get(), 1);
     workers_.clear();
+    ended_.clear();
   });
   AddWorker();
   Watch(stop_fd);
+  errno = failure_;
+  if (errno != 0) FailErrno("cannot read from /dev/fuse");
 }
 
 void RequestLoop::Watch(int stop_fd) {
@@ -102,34 +110,47 @@ void RequestLoop::Watch(int stop_fd) {
     const unsigned ready = Wait<3>({ending ? -1 : stop_fd, wake_event_.get(), stop_event_.get()},
                                    sleep ? -1 : kTickMilliseconds);
     ending = ending || (ready & 1) != 0;
-    if (eventfd_t count = 0; (ready & 2) != 0) eventfd_read(wake_event_.get(), &count);
+    if (eventfd_t count = 0; (ready & 2) != 0) {
+      eventfd_read(wake_event_.get(), &count);
+      JoinEnded();
+    }
     const uint64_t finished = finished_;
     still_ticks = std::exchange(seen, finished) == finished && !sleep ? still_ticks + 1 : 0;
     queued_ticks = listening_ == 0 && Wait<1>({device_}, 0) != 0 ? queued_ticks + 1 : 0;
     if (queued_ticks < kQueuedTicks) continue;
+    // One that waits for another's work takes no processor. Where many do, more are coming.
     const unsigned active = active_;
-    if (active < threads_ || still_ticks > std::min(active - threads_, kMostStalledTicks))
-      AddWorker();
+    const unsigned waiting = std::min(WaitingThreads(), active);
+    const unsigned busy = active - waiting;
+    if (busy >= threads_ && still_ticks <= std::min(busy - threads_, kMostStalledTicks)) continue;
+    for (unsigned more = 1 + (waiting / 16); more != 0 && AddWorker();) --more;
   }
 }
 
-void RequestLoop::AddWorker() {
+void RequestLoop::JoinEnded() {
+  std::list<std::jthread> ended;
+  const std::scoped_lock lock(mutex_);
+  ended.swap(ended_);
+}
+
+bool RequestLoop::AddWorker() {
   const std::scoped_lock lock(mutex_);
   if (active_ < workers_.size()) {
     ++calls_;
     unparked_.notify_one();
   } else if (workers_.size() == kMostWorkers) {
-    return;
+    return false;
   } else {
     try {
       workers_.emplace_back([this] { Work(); });
-    } catch (const std::system_error&) {
+    } catch (const std::exception&) {
       if (workers_.empty()) throw;
-      return;  // The system's limit on threads: those we have go on.
+      return false;  // The system's limit on threads or memory: those we have go on.
     }
   }
   ++active_;
   ++listening_;
+  return true;
 }
 
 void RequestLoop::Work() {
@@ -146,39 +167,54 @@ void RequestLoop::Work() {
     ++finished_;
     ++listening_;
   }
-  stopping_ = true;
-  eventfd_write(stop_event_.get(), 1);
 }
 
 bool RequestLoop::Receive(fuse_buf& request, unsigned& spare_turns) {
   Clock::time_point spin_end{};
+  unsigned starved = 0;
   while (!stopping_) {
     const int size = fuse_session_receive_buf(session_, &request);
     if (size > 0) return true;
-    if (size != -EAGAIN && size != -EINTR) return false;
+    if (size == -ENOMEM) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(10));  // Others may give some back.
+      if (++starved < kMostStarvedTurns || active_ > 1) continue;
+    }
+    if (size != -EAGAIN && size != -EINTR) {
+      // After an unmount the size is 0.
+      if (size != 0 && size != -ECONNABORTED) failure_ = -size;
+      stopping_ = true;
+      eventfd_write(stop_event_.get(), 1);
+      return false;
+    }
     const bool alone = listening_ == 1;
     if (alone && may_spin_ && spin_end == Clock::time_point{}) spin_end = Clock::now() + kSpinTime;
     if (alone && Clock::now() < spin_end) {
       sched_yield();
     } else if (!alone && ++spare_turns > kMostSpareTurns) {
       spare_turns = 0;
-      Park();
-    } else {
-      Wait<2>({device_, stop_event_.get()}, -1);
+      if (!Park()) return false;
+    } else if (Wait<2>({device_, stop_event_.get()}, alone ? -1 : kIdleMilliseconds) == 0) {
+      spare_turns = kMostSpareTurns;
     }
   }
   return false;
 }
 
-void RequestLoop::Park() {
+bool RequestLoop::Park() {
   std::unique_lock lock(mutex_);
   if (--listening_ == 0) {
     ++listening_;  // The other has parked, or taken a request, in the meantime.
-    return;
+    return true;
   }
   --active_;
-  unparked_.wait(lock, [this] { return calls_ != 0 || stopping_; });
-  if (calls_ != 0) --calls_;
+  if (unparked_.wait_for(lock, kLongestParking, [this] { return calls_ != 0 || stopping_; })) {
+    if (calls_ != 0) --calls_;
+    return true;
+  }
+  ended_.splice(ended_.end(), workers_,
+                std::ranges::find(workers_, std::this_thread::get_id(), &std::jthread::get_id));
+  eventfd_write(wake_event_.get(), 1);
+  return false;
 }
 
 }  // namespace lz4sfs

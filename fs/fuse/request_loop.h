@@ -4,15 +4,16 @@
 //
 // Waking a thread costs more than most requests do. So one worker takes request after request, and
 // spins briefly between them. A watchdog adds workers when requests queue up or when all workers
-// are stuck, so a slow request never holds up the others; a worker that is not needed parks.
+// are stuck, so a slow request never holds up the others; a worker that is not needed parks, and
+// after a while ends.
 
 #include <atomic>
 #include <condition_variable>
 #include <functional>
 #include <mutex>
 #include <thread>
-#include <vector>
 
+#include <list>
 #include "codec/io/file.h"
 
 struct fuse_session;
@@ -34,8 +35,10 @@ class RequestLoop {
  private:
   void Work();
   bool Receive(fuse_buf& request, unsigned& spare_turns);
-  void Park();
-  void AddWorker();
+  // False if the worker is to end.
+  bool Park();
+  bool AddWorker();
+  void JoinEnded();
   void Watch(int stop_fd);
 
   fuse_session* session_;
@@ -54,7 +57,9 @@ class RequestLoop {
   std::mutex mutex_;
   std::condition_variable unparked_;
   unsigned calls_ = 0;  // For parked workers.
-  std::vector<std::jthread> workers_;
+  std::list<std::jthread> workers_;
+  std::list<std::jthread> ended_;
+  std::atomic<int> failure_ = 0;  // An errno of the device.
 };
 
 }  // namespace lz4sfs

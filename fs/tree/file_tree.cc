@@ -10,7 +10,8 @@ constexpr NodeId kFileNode = kRootNode + 1;
 FileTree::FileTree(const StoredFile& file)
     : reader_(OpenContent(file)->Reader()),
       name_(DecodedFileName(file.name())),
-      status_(file.Status()) {
+      status_(file.Status()),
+      generation_(file.Fingerprint()) {
   if (!image::IsValidName(name_)) name_ = "data";
   if (const FileSource* local = file.source().local_file())
     xattrs_ = ReadXattrs(local->fd(), false);
@@ -24,14 +25,16 @@ Tree::Traits FileTree::traits() const {
           .has_acls = xattrs_.contains(kAccessAcl),
           .has_holes = false,
           .bytes = reader_->size(),
-          .files = 2};
+          .files = 2,
+          .generation = generation_};
 }
 
 Found FileTree::Lookup(NodeId /*folder*/, std::string_view name) {
   return name == name_ ? Found{kFileNode, {status_}} : Found{};
 }
 
-void FileTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, const Visit& visit) {
+void FileTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, Detail /*detail*/,
+                    const Visit& visit) {
   if (position == 0) visit(name_, Lookup(folder, name_), 1);
 }
 

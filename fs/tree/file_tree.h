@@ -15,7 +15,8 @@ class FileTree final : public Tree {
 
   Traits traits() const override;
   Found Lookup(NodeId folder, std::string_view name) override;
-  void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) override;
+  void List(NodeId folder, Handle* handle, uint64_t position, Detail detail,
+            const Visit& visit) override;
   Attributes GetAttributes(NodeId node) override;
   std::pair<ino_t, ino_t> DotInodes(NodeId /*folder*/) override { return {kRootNode, kRootNode}; }
   std::string ReadLink(NodeId /*link*/) override { return {}; }
@@ -27,6 +28,7 @@ class FileTree final : public Tree {
   ReaderPtr reader_;
   std::string name_;
   struct stat status_;
+  uint32_t generation_;
   Xattrs xattrs_;
 };
 

@@ -65,16 +65,17 @@ Found GraftTree::Lookup(NodeId folder, std::string_view name) {
                  [&] { return Adopt(folder, guest, guest.tree->Lookup(GuestPart(folder), name)); });
 }
 
-void GraftTree::List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) {
+void GraftTree::List(NodeId folder, Handle* handle, uint64_t position, Detail detail,
+                     const Visit& visit) {
   const auto* open = dynamic_cast<GuestHandle*>(handle);
   const Guest guest = open != nullptr ? open->guest : host_->GuestAt(HostPart(folder));
   if (guest.tree == nullptr) {
-    host_->List(folder, handle, position, visit);
+    host_->List(folder, handle, position, detail, visit);
     return;
   }
   InGuest(folder, [&] {
     guest.tree->List(GuestPart(folder), open != nullptr ? open->inner.get() : nullptr, position,
-                     [&](const std::string& name, const Found& found, uint64_t next) {
+                     detail, [&](const std::string& name, const Found& found, uint64_t next) {
                        if (visit(name, Adopt(folder, guest, found), next)) return true;
                        // The guest takes back its own part.
                        if (found.node != 0) Release(HostPart(folder), 1);
@@ -105,13 +106,20 @@ void GraftTree::Forget(NodeId node, uint64_t count) {
   }
 }
 
-Attributes GraftTree::GetAttributes(NodeId node) {
-  if (GuestPart(node) == kRootNode) return host_->GetAttributes(node);
+NodeId GraftTree::ParentOf(NodeId folder) {
+  if (GuestPart(folder) == kRootNode) return host_->ParentOf(folder);
+  const NodeId parent = Route(folder, nullptr, [](Tree& tree, NodeId own, Handle* /*handle*/) {
+    return tree.ParentOf(own);
+  });
+  return (parent - kRootNode) << host_bits_ | HostPart(folder);
+}
+
+Attributes GraftTree::AttributesBy(Attributes (Tree::*get)(NodeId), NodeId node) {
+  if (GuestPart(node) == kRootNode) return (*host_.*get)(node);
   GuestHandle open;
   open.guest = host_->GuestAt(HostPart(node));
-  Attributes attributes = Route(node, &open, [](Tree& tree, NodeId own, Handle* /*handle*/) {
-    return tree.GetAttributes(own);
-  });
+  Attributes attributes = Route(
+      node, &open, [get](Tree& tree, NodeId own, Handle* /*handle*/) { return (tree.*get)(own); });
   attributes.status.st_ino = InodeIn(open.guest, attributes.status.st_ino);
   return attributes;
 }
@@ -145,6 +153,7 @@ std::unique_ptr<Tree::Handle> GraftTree::Open(NodeId node) {
   if (open->guest.tree == nullptr) Fail(ErrorKind::kStale, "it was replaced or removed");
   open->inner = InGuest(node, [&] { return open->guest.tree->Open(GuestPart(node)); });
   open->cacheable = open->inner->cacheable;
+  open->local_fd = open->inner->local_fd;
   return open;
 }
 

@@ -42,11 +42,17 @@ class GraftTree final : public Tree {
 
   bool immutable() const override { return host_->immutable(); }
   Traits traits() const override { return host_->traits(); }
-  void Mounted(dev_t device) override { host_->Mounted(device); }
+  // The host's nodes keep their numbers. Guests are not told.
+  void Mounted(dev_t device, KernelCache& kernel) override { host_->Mounted(device, kernel); }
   Found Lookup(NodeId folder, std::string_view name) override;
-  void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) override;
+  void List(NodeId folder, Handle* handle, uint64_t position, Detail detail,
+            const Visit& visit) override;
   void Forget(NodeId node, uint64_t count) override;
-  Attributes GetAttributes(NodeId node) override;
+  Attributes GetAttributes(NodeId node) override {
+    return AttributesBy(&Tree::GetAttributes, node);
+  }
+  Attributes Measure(NodeId node) override { return AttributesBy(&Tree::Measure, node); }
+  NodeId ParentOf(NodeId folder) override;
   std::pair<ino_t, ino_t> DotInodes(NodeId folder) override;
   std::string ReadLink(NodeId link) override;
   Xattrs GetXattrs(NodeId node) override;
@@ -75,6 +81,7 @@ class GraftTree final : public Tree {
   // Runs `work`, which uses the guest above `node`, and lets the host explain its errors.
   template <typename Work>
   auto InGuest(NodeId node, Work work);
+  Attributes AttributesBy(Attributes (Tree::*get)(NodeId), NodeId node);
   // Turns what the guest above `folder` has found into ours, and holds the host's node for it.
   Found Adopt(NodeId folder, const Guest& guest, Found found);
   // Undoes `count` of those holds. Returns the guest if it was pinned.

@@ -12,7 +12,8 @@ Tree::Traits ImageTree::traits() const {
           .has_acls = (header.flags & TreeHeader::kHasAcls) != 0,
           .has_holes = (header.flags & TreeHeader::kHasHoles) != 0,
           .bytes = header.file_bytes,
-          .files = image_.inode_count()};
+          .files = image_.inode_count(),
+          .generation = generation_};
 }
 
 Attributes ImageTree::AttributesOf(NodeId node, const image::Inode& inode) const {
@@ -42,7 +43,8 @@ Found ImageTree::Lookup(NodeId folder, std::string_view name) {
   return entry ? Child(folder, *entry) : Found{};
 }
 
-void ImageTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, const Visit& visit) {
+void ImageTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, Detail /*detail*/,
+                     const Visit& visit) {
   constexpr uint64_t kBatch = 32;
   const image::Inode inode = InodeOf(folder);
   while (position < inode.size) {
@@ -62,8 +64,11 @@ void ImageTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, const
 
 Attributes ImageTree::GetAttributes(NodeId node) { return AttributesOf(node, InodeOf(node)); }
 
-std::pair<ino_t, ino_t> ImageTree::DotInodes(NodeId folder) {
-  return {folder, InodeOf(folder).extra + kRootNode};
+std::pair<ino_t, ino_t> ImageTree::DotInodes(NodeId folder) { return {folder, ParentOf(folder)}; }
+
+NodeId ImageTree::ParentOf(NodeId folder) {
+  const image::Inode inode = InodeOf(folder);
+  return (S_ISDIR(inode.mode) ? inode.extra : image::kRoot) + kRootNode;
 }
 
 std::string ImageTree::ReadLink(NodeId link) { return image_.LinkTarget(InodeOf(link)); }

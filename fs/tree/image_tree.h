@@ -11,14 +11,19 @@ namespace lz4sfs {
 class ImageTree final : public Tree {
  public:
   // Lists the members of an archive, unless that list is saved.
-  ImageTree(MemberTreePtr members, image::OverlayNamespace overlay)
-      : members_(std::move(members)), image_(members_->tables()), overlay_(overlay) {}
+  ImageTree(MemberTreePtr members, image::OverlayNamespace overlay, uint32_t generation = 0)
+      : members_(std::move(members)),
+        image_(members_->tables()),
+        overlay_(overlay),
+        generation_(generation) {}
 
   Traits traits() const override;
   Found Lookup(NodeId folder, std::string_view name) override;
-  void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) override;
+  void List(NodeId folder, Handle* handle, uint64_t position, Detail detail,
+            const Visit& visit) override;
   Attributes GetAttributes(NodeId node) override;
   std::pair<ino_t, ino_t> DotInodes(NodeId folder) override;
+  NodeId ParentOf(NodeId folder) override;
   std::string ReadLink(NodeId link) override;
   Xattrs GetXattrs(NodeId node) override;
   void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
@@ -33,6 +38,7 @@ class ImageTree final : public Tree {
   MemberTreePtr members_;
   const image::Image& image_;
   image::OverlayNamespace overlay_;
+  uint32_t generation_;
 };
 
 }  // namespace lz4sfs

@@ -22,6 +22,8 @@ inline constexpr double kForever = 1e9;
 struct Attributes {
   struct stat status{};
   double lifetime = kForever;
+  // The size is a stand-in, never 0, or that of an earlier look. Tree::Measure finds the true one.
+  bool size_pending = false;
 };
 
 // What a name leads to. Node 0 says that it leads to nothing.
@@ -39,6 +41,18 @@ inline Found NameOnly(ino_t inode, mode_t type) {
   return found;
 }
 
+// What the kernel keeps of a tree's nodes. A call that touches pages waits for the reads of them
+// that are under way.
+class KernelCache {
+ public:
+  virtual ~KernelCache() = default;
+
+  virtual void DropAttributes(NodeId node) = 0;
+  virtual void DropPages(NodeId file, uint64_t from) = 0;
+  // Stores a file's last byte. That raises its size in the kernel, whatever replies are under way.
+  virtual void StoreLastByte(NodeId file, uint64_t size, uint8_t byte) = 0;
+};
+
 // What a mount shows. Any number of threads may use one.
 class Tree {
  public:
@@ -48,14 +62,25 @@ class Tree {
     bool has_holes = true;
     uint64_t bytes = 0;
     uint64_t files = 0;
+    uint64_t free_bytes = 0;  // These three are those of a source folder's disk.
+    uint64_t available_bytes = 0;
+    uint64_t free_files = 0;
+    // Tells the nodes of an immutable tree from those of other data that was mounted before.
+    uint32_t generation = 0;
   };
 
-  // Keeps one version of a file, or one listing of a folder, for as long as it is open.
+  // Keeps a file, or one listing of a folder, for as long as it is open.
   class Handle {
    public:
     virtual ~Handle() = default;
     bool cacheable = true;
+    // If not negative, the file is this local one as it is, and the kernel may read that instead.
+    // All handles that a node has at one time give the same.
+    int local_fd = -1;
   };
+
+  // Whether a listing may give nodes. Any entry may still be NameOnly.
+  enum class Detail { kNames, kNodes };
 
   // Gets an entry and the position after it. Returns false if it has no room for the entry.
   using Visit = std::function<bool(const std::string& name, const Found&, uint64_t next)>;
@@ -66,17 +91,22 @@ class Tree {
   // needed.
   virtual bool immutable() const { return true; }
   virtual Traits traits() const = 0;
-  // Tells the tree the device number of its mount, before the first request.
-  virtual void Mounted(dev_t /*device*/) {}
+  // Called before the first request, with the device number of the mount.
+  virtual void Mounted(dev_t /*device*/, KernelCache& /*kernel*/) {}
 
   // A node stays valid until each Lookup that found it, and each Visit that took it, is forgotten.
   // Neither call ever scans a file for its size.
   virtual Found Lookup(NodeId folder, std::string_view name) = 0;
   // Starts at `position`, 0 for the first entry. Leaves out "." and "..".
-  virtual void List(NodeId folder, Handle* handle, uint64_t position, const Visit& visit) = 0;
+  virtual void List(NodeId folder, Handle* handle, uint64_t position, Detail detail,
+                    const Visit& visit) = 0;
   virtual void Forget(NodeId /*node*/, uint64_t /*count*/) {}
 
   virtual Attributes GetAttributes(NodeId node) = 0;
+  // The same with the true size, which may take a scan.
+  virtual Attributes Measure(NodeId node) { return GetAttributes(node); }
+  // The folder above. Only an immutable tree is asked.
+  virtual NodeId ParentOf(NodeId /*folder*/) { return kRootNode; }
   // The inode numbers of "." and "..".
   virtual std::pair<ino_t, ino_t> DotInodes(NodeId folder) = 0;
   virtual std::string ReadLink(NodeId link) = 0;

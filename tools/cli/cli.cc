@@ -44,6 +44,8 @@ std::vector<std::string> FromMountHelper(const std::vector<std::string>& argumen
     } else if (word.size() > 1 && word[0] == '-' &&
                word.find_first_not_of("sfnv", 1) == std::string::npos) {
       if (word.find('f') != std::string::npos) return {};  // Only pretend.
+      if (word.find('s') != std::string::npos)
+        translated.insert(translated.end(), {"-o", "sloppy"});
     } else {
       translated.push_back(word);
     }

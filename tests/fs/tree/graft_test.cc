@@ -36,7 +36,8 @@ class Toy final : public HostTree {
     return {node, GetAttributes(node)};
   }
 
-  void List(NodeId folder, Handle* /*handle*/, uint64_t position, const Visit& visit) override {
+  void List(NodeId folder, Handle* /*handle*/, uint64_t position, Detail /*detail*/,
+            const Visit& visit) override {
     for (; folder == kRootNode && position < kNames.size(); ++position) {
       const Found found = Lookup(folder, kNames[position]);
       if (visit(kNames[position], found, position + 1)) continue;
@@ -159,7 +160,7 @@ TEST_F(Graft, AMemberHoldsAllAboveItUntilItIsForgotten) {
 TEST_F(Graft, AnEntryThatAListingHasNoRoomForIsNotHeld) {
   Nest({"outer", "middle", "inner"});
   const NodeId folder = Find({"left", "right"});
-  tree_->List(folder, tree_->Open(folder).get(), 0,
+  tree_->List(folder, tree_->Open(folder).get(), 0, Tree::Detail::kNodes,
               [&](const std::string& name, const Found& found, uint64_t /*next*/) {
                 if (name == "name") found_.push_back(found.node);
                 return name == "name";

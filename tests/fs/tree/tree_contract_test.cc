@@ -8,6 +8,12 @@
 namespace lz4sfs::test {
 namespace {
 
+class NoKernel final : public KernelCache {
+  void DropAttributes(NodeId /*node*/) override {}
+  void DropPages(NodeId /*file*/, uint64_t /*from*/) override {}
+  void StoreLastByte(NodeId /*file*/, uint64_t /*size*/, uint8_t /*byte*/) override {}
+};
+
 class TreeContract : public testing::TestWithParam<std::string> {
  protected:
   void SetUp() override {
@@ -17,6 +23,7 @@ class TreeContract : public testing::TestWithParam<std::string> {
     folder_.Write("nested/image.lz4s", PackedImage({{"data", std::string(AsText(content_))}}));
     folder_.Run("tar -C plain -czf archive.tgz data && cd plain && zip -q ../archive.zip data");
     tree_ = OpenTree(folder_ / GetParam(), workspace_, {});
+    tree_->Mounted(0, kernel_);
     if (GetParam() == "nested") top_ = tree_->Lookup(kRootNode, "image").node;
     file_ = tree_->Lookup(top_, "data").node;
     ASSERT_NE(file_, 0);
@@ -25,27 +32,29 @@ class TreeContract : public testing::TestWithParam<std::string> {
   ByteVector content_ = Mixture(100'000);
   TempFolder folder_;
   Workspace workspace_{WithoutDisk()};
+  NoKernel kernel_;
   std::unique_ptr<Tree> tree_;
   NodeId top_ = kRootNode;
   NodeId file_ = 0;
 };
 
 TEST_P(TreeContract, ListsWhatItLooksUp) {
-  std::vector<std::pair<std::string, NodeId>> listed;
+  std::vector<std::pair<std::string, ino_t>> listed;
   const Tree::Visit note = [&](const std::string& name, const Found& found, uint64_t /*next*/) {
-    listed.emplace_back(name, found.node);
+    listed.emplace_back(name, found.attributes.status.st_ino);
+    EXPECT_TRUE(found.node == 0 || found.node == file_);
     return true;
   };
-  tree_->List(top_, nullptr, 0, note);
-  tree_->List(top_, nullptr, 1, note);
-  EXPECT_EQ(listed, (decltype(listed){{"data", file_}}));
+  tree_->List(top_, nullptr, 0, Tree::Detail::kNodes, note);
+  tree_->List(top_, nullptr, 1, Tree::Detail::kNodes, note);
+  EXPECT_EQ(listed, (decltype(listed){{"data", tree_->GetAttributes(file_).status.st_ino}}));
   EXPECT_EQ(tree_->Lookup(top_, "other").node, 0);
   EXPECT_TRUE(S_ISDIR(tree_->GetAttributes(top_).status.st_mode));
   EXPECT_EQ(tree_->DotInodes(top_).first, tree_->GetAttributes(top_).status.st_ino);
 }
 
 TEST_P(TreeContract, ReadsAllUpToTheEnd) {
-  const struct stat status = tree_->GetAttributes(file_).status;
+  const struct stat status = tree_->Measure(file_).status;
   EXPECT_EQ(status.st_size, 100'000);
   EXPECT_GE(status.st_blocks * 512, status.st_size);
   const auto handle = tree_->Open(file_);

@@ -5,6 +5,7 @@
 #include <array>
 
 #include "codec/net/url.h"
+#include "fs/control/mount_table.h"
 #include "tools/cli/command.h"
 #include "tools/cli/daemon.h"
 
@@ -49,6 +50,13 @@ constexpr auto kIgnored = std::to_array<std::string_view>({"",
                                                            "silent",
                                                            "loud",
                                                            "default_permissions",
+                                                           "user_id",
+                                                           "group_id",
+                                                           "helper",
+                                                           "uhelper",
+                                                           "seclabel",
+                                                           "sloppy",
+                                                           "remount",
                                                            "nonempty"});
 
 // A comma that is in double quotes, or follows a backslash, separates nothing.
@@ -106,7 +114,7 @@ class Mount final : public Command {
         reading_);
   }
 
-  void Apply(const std::string& setting) {
+  void Apply(const std::string& setting, bool sloppy) {
     const std::string name = setting.substr(0, setting.find('='));
     if (std::ranges::find(kPassedOn, name) != kPassedOn.end()) {
       if ((name == "suid" || name == "dev") && geteuid() != 0)
@@ -115,13 +123,22 @@ class Mount final : public Command {
           name == setting ? name : fmt::format("{}=\"{}\"", name, setting.substr(name.size() + 1)));
     } else if (std::ranges::find(kIgnored, name) == kIgnored.end() && !name.starts_with("x-") &&
                !name.starts_with("X-") && !ApplySetting(options(), setting)) {
-      Fail(ErrorKind::kUsage, "'{}' is not a mount option: see 'lz4sfs mount --help'", name);
+      if (!sloppy)
+        Fail(ErrorKind::kUsage, "'{}' is not a mount option: see 'lz4sfs mount --help'", name);
     }
   }
 
   int Run() override {
-    for (const std::string& list : settings_) {
-      for (const std::string& setting : SplitSettings(list)) Apply(setting);
+    std::vector<std::string> settings;
+    for (const std::string& list : settings_)
+      std::ranges::move(SplitSettings(list), std::back_inserter(settings));
+    const auto has = [&](std::string_view name) {
+      return std::ranges::find(settings, name) != settings.end();
+    };
+    for (const std::string& setting : settings) Apply(setting, has("sloppy"));
+    if (has("remount")) {
+      Attempt("remount", mount_point_, [this] { Remount(mount_point_, mount_.system); });
+      return 0;
     }
     if (layer_ && no_archives_)
       Fail(ErrorKind::kUsage, "--layer and --no-archives exclude each other");

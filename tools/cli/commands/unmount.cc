@@ -13,17 +13,19 @@ class UnmountFolder final : public Command {
   }
 
   Options options() override {
-    return {Texts("MOUNTPOINT", "", "The mounted folder", mount_points_, Option::kOneOrMore),
-            Flag("--lazy", "If it is in use, detach it now and end it with its last user", lazy_)};
+    return {
+        Texts("MOUNTPOINT", "", "The mounted folder", mount_points_, Option::kOneOrMore),
+        Flag("--lazy", "If it is in use, detach it now and end it with its last user", how_.lazy),
+        Flag("--force", "If it is in use, or its daemon hangs, cut its users off", how_.force)};
   }
 
   int Run() override {
     return AttemptEach("unmount", mount_points_,
-                       [this](const std::string& path) { Unmount(path, lazy_); });
+                       [this](const std::string& path) { Unmount(path, how_); });
   }
 
   std::vector<std::string> mount_points_;
-  bool lazy_ = false;
+  UnmountOptions how_;
 };
 
 }  // namespace

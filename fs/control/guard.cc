@@ -1,0 +1,64 @@
+#include "fs/control/guard.h"
+
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "fs/control/mount_table.h"
+
+namespace lz4sfs {
+namespace {
+
+void KeepWatch(pid_t daemon, int orders) {
+  // Whoever kills the daemon by its name or its group does not kill this too.
+  prctl(PR_SET_NAME, "fuse-guard");
+  setsid();
+  dup2(orders, STDIN_FILENO);
+  closefrom(STDOUT_FILENO);
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGUSR1);
+  sigprocmask(SIG_SETMASK, &signals, nullptr);
+  // It comes when the daemon's main thread ends, whatever becomes of the others.
+  prctl(PR_SET_PDEATHSIG, SIGUSR1);
+  dev_t mount = 0;
+  if (chdir("/") != 0 || getppid() != daemon ||
+      read(STDIN_FILENO, &mount, sizeof mount) != sizeof mount)
+    return;
+  const Fd abort = OpenAbortSwitch(mount);
+  if (int signal = 0; abort && sigwait(&signals, &signal) == 0)
+    WriteFully(abort.get(), AsBytes("1"));
+}
+
+}  // namespace
+
+Guard::Guard() {
+  std::array<int, 2> ends{};
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) return;
+  const Fd from_daemon(ends[0]);
+  orders_ = Fd(ends[1]);
+  const pid_t daemon = getpid();
+  process_ = fork();
+  if (process_ != 0) return;
+  try {
+    KeepWatch(daemon, from_daemon.get());
+  } catch (const std::exception&) {
+    _exit(1);
+  }
+  _exit(0);
+}
+
+Guard::~Guard() {
+  if (process_ < 0) return;
+  kill(process_, SIGKILL);
+  waitpid(process_, nullptr, 0);
+}
+
+void Guard::Watch(dev_t mount) {
+  if (process_ > 0 && write(orders_.get(), &mount, sizeof mount) >= 0) orders_ = {};
+}
+
+}  // namespace lz4sfs

@@ -1,0 +1,159 @@
+#include "fs/folder/view.h"
+
+#include <thread>
+
+#include "codec/base/cancel.h"
+
+namespace lz4sfs {
+namespace {
+
+using Fate = Snapshot::Fate;
+
+// One write can show in two steps, with a member that is not whole in between.
+constexpr int kMostScans = 4;
+constexpr std::chrono::milliseconds kTimeForRescans{100};
+constexpr std::chrono::milliseconds kPause{1};
+
+// The file is to blame, and it stays so until the file changes.
+bool IsFault(const Error& error) {
+  return error.kind() == ErrorKind::kDamaged || error.kind() == ErrorKind::kUnsupported ||
+         error.kind() == ErrorKind::kLimit || error.system_error() == EACCES;
+}
+
+}  // namespace
+
+bool View::Continues(const struct stat& now, const std::function<OpenEntryPtr()>& open) {
+  std::unique_lock lock(mutex_);
+  // Without a size it has given the kernel nothing but, after a fault, the stored size.
+  if (fault_ && !size_) return faulty_version_ == VersionOf(now) && TimeToSettle(now).count() == 0;
+  if (record_ == nullptr || Snapshot::Describes(*record_, now)) return true;
+  const bool grows = has_members_;
+  lock.unlock();
+  try {
+    const Fate fate = Read(*open())->snapshot->Examine(true);
+    return fate == Fate::kSame || (fate == Fate::kLonger && grows);
+  } catch (const Error& error) {
+    if (error.kind() == ErrorKind::kCancelled) throw;
+    return false;
+  }
+}
+
+ReadingPtr View::NewReading(std::shared_ptr<const Snapshot> snapshot,
+                            const Content* earlier) const {
+  StoredFile file(workspace_, snapshot, name_, earlier);
+  if (!file.format().known()) FailChanged();
+  return ReadingPtr(new Reading{std::move(snapshot), std::move(file)});
+}
+
+void View::Adopt(OpenEntry& entry, const ReadingPtr& reading) {
+  entry.set_reading(reading);
+  const std::scoped_lock lock(mutex_);
+  record_ = reading->snapshot->record();
+}
+
+ReadingPtr View::Read(OpenEntry& entry) {
+  if (ReadingPtr reading = entry.reading()) return reading;
+  std::unique_lock opening(opening_, std::defer_lock);
+  LockOrCancel(opening);
+  if (ReadingPtr reading = entry.reading()) return reading;
+  std::unique_lock lock(mutex_);
+  const Snapshot::RecordPtr record = record_;
+  lock.unlock();
+  Fd file = OpenToRead(*entry.anchor());
+  ReadingPtr reading =
+      NewReading(record != nullptr ? std::make_shared<Snapshot>(std::move(file), record)
+                                   : std::make_shared<Snapshot>(std::move(file)),
+                 nullptr);
+  Adopt(entry, reading);
+  return reading;
+}
+
+View::Size View::SizeAt(const struct stat& now) {
+  const std::scoped_lock lock(mutex_);
+  const bool faulty = fault_ && faulty_version_ == VersionOf(now);
+  if (size_) return {*size_, has_members_ && !faulty && !Snapshot::Describes(*record_, now)};
+  // Nothing that cannot be read may pass for an empty file.
+  if (fault_) return {std::max<uint64_t>(static_cast<uint64_t>(now.st_size), 1), false};
+  stand_in_given_ = true;
+  return {1, true};
+}
+
+std::optional<Error> View::Measure(OpenEntry& entry, NodeId node, KernelCache& kernel) {
+  std::unique_lock measuring(measuring_, std::defer_lock);
+  LockOrCancel(measuring);
+  const auto patience_end = std::chrono::steady_clock::now() + kTimeForRescans;
+  for (int scans = 1;; ++scans) {
+    const std::string version = VersionOf(StatOf(entry.anchor()->get()));
+    std::unique_lock lock(mutex_);
+    if (fault_ && (!size_ || faulty_version_ == version)) return fault_;
+    lock.unlock();
+    try {
+      Scan(entry, node, kernel);
+      return std::nullopt;
+    } catch (const Error& error) {
+      if (!IsFault(error)) throw;
+      if (TimeToSettle(StatOf(entry.anchor()->get())).count() != 0)
+        std::this_thread::sleep_for(kPause);
+      const bool changed = VersionOf(StatOf(entry.anchor()->get())) != version;
+      lock.lock();
+      if (!changed || scans == kMostScans || std::chrono::steady_clock::now() > patience_end) {
+        faulty_version_ = version;
+        return fault_ = error;
+      }
+      if (size_) continue;
+      record_ = nullptr;
+      entry.set_reading(nullptr);
+    }
+  }
+}
+
+void View::Scan(OpenEntry& entry, NodeId node, KernelCache& kernel) {
+  const ReadingPtr old = Read(entry);
+  const Content& content = *old->file.decoded();
+  const bool has_members = RowOf(old->file.format().stream).has_members;
+  std::unique_lock lock(mutex_);
+  has_members_ = has_members;
+  const std::optional<uint64_t> known = size_;
+  lock.unlock();
+  if (!known) {
+    const uint64_t size = content.Reader()->size();
+    lock.lock();
+    size_ = size;
+    return;
+  }
+  const Fate fate = old->snapshot->Examine(false);
+  if (fate == Fate::kChanged) FailChanged();
+  if (fate != Fate::kLonger || !has_members) return;
+
+  content.Reader();
+  auto longer = std::make_shared<Snapshot>(OpenToRead(*entry.anchor()));
+  old->snapshot->CheckUnchanged();
+  const ReadingPtr reading = NewReading(std::move(longer), &content);
+  const StreamReader& reader = *reading->file.decoded()->Reader();
+  if (reader.size() < *known) FailChanged();
+  const ByteVector last = reader.Read(Range{reader.size() - 1, 1}.Below(reader.size()));
+  // The kernel has filled the old last page with zeros. That has to go before anybody learns the
+  // new size.
+  Adopt(entry, reading);
+  kernel.DropPages(node, *known);
+  lock.lock();
+  size_ = reader.size();
+  fault_.reset();
+  lock.unlock();
+  if (!last.empty()) kernel.StoreLastByte(node, reader.size(), last[0]);
+}
+
+void View::CorrectKernel(NodeId node, KernelCache& kernel) {
+  std::unique_lock measuring(measuring_, std::defer_lock);
+  LockOrCancel(measuring);
+  std::unique_lock lock(mutex_);
+  const uint64_t size = size_.value_or(0);
+  if (!std::exchange(stand_in_given_, false) || size <= 1) return;
+  lock.unlock();
+  // The true byte might take decoding all before it. No open has been answered yet, so nobody can
+  // read this one before it is dropped again.
+  kernel.StoreLastByte(node, size, 0);
+  kernel.DropPages(node, size - 1);
+}
+
+}  // namespace lz4sfs

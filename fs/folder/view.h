@@ -1,0 +1,53 @@
+#pragma once
+
+#include "fs/folder/open_entry.h"
+
+namespace lz4sfs {
+
+// One content of a file that is shown decoded or unpacked. The file may get another name, mode or
+// time, and a stream may get more members. Other bytes are another view and another node, so the
+// kernel cannot mix the pages of two. It holds no descriptor. For any number of threads.
+class View {
+ public:
+  struct Size {
+    uint64_t bytes;
+    bool pending;  // See Attributes::size_pending.
+  };
+
+  // `name` is the one that tells its format. `workspace` must outlive the view.
+  View(Workspace& workspace, std::string name) : workspace_(workspace), name_(std::move(name)) {}
+
+  // False if the file, which `now` describes, may hold something else by now. It is quick.
+  bool Continues(const struct stat& now, const std::function<OpenEntryPtr()>& open);
+
+  // The entry's reading, which is made if need be. Throws kStale if that is no longer possible.
+  ReadingPtr Read(OpenEntry& entry);
+
+  // The rest is for decoded files.
+  Size SizeAt(const struct stat& now);
+  // Scans what has not been scanned. A fault of the file is returned, and stays until it changes.
+  std::optional<Error> Measure(OpenEntry& entry, NodeId node, KernelCache& kernel);
+  // To be called after Measure and before an open is answered. `sendfile` and `mmap` go by the size
+  // in the kernel, which may still be the stand-in.
+  void CorrectKernel(NodeId node, KernelCache& kernel);
+
+ private:
+  ReadingPtr NewReading(std::shared_ptr<const Snapshot> snapshot, const Content* earlier) const;
+  void Adopt(OpenEntry& entry, const ReadingPtr& reading);
+  void Scan(OpenEntry& entry, NodeId node, KernelCache& kernel);
+
+  Workspace& workspace_;
+  std::string name_;
+  std::timed_mutex measuring_;
+  std::timed_mutex opening_;
+
+  std::mutex mutex_;
+  Snapshot::RecordPtr record_;
+  bool has_members_ = false;
+  std::optional<uint64_t> size_;
+  bool stand_in_given_ = false;
+  std::optional<Error> fault_;
+  std::string faulty_version_;
+};
+
+}  // namespace lz4sfs
