@@ -14,8 +14,7 @@ namespace {
 
 class FolderWalk {
  public:
-  FolderWalk(const std::vector<struct stat>& left_out, ImagePacker& packer)
-      : left_out_(left_out), packer_(packer) {}
+  FolderWalk(const OwnOutput& output, ImagePacker& packer) : output_(output), packer_(packer) {}
 
   void Run(const std::string& top) {
     Fd root = OpenPath(top, O_RDONLY | O_DIRECTORY);
@@ -67,11 +66,13 @@ class FolderWalk {
     Fd fd = OpenAt(folder, entry.name, O_NOFOLLOW | (as_path ? O_PATH : O_RDONLY | O_NONBLOCK));
     status = StatOf(fd.get());
     if (as_path && (S_ISREG(status.st_mode) || S_ISDIR(status.st_mode))) FailChanged();
-    if (std::ranges::any_of(left_out_,
-                            [&](const struct stat& other) { return SameFile(other, status); })) {
-      return;
+    if (SameFile(status, output_.file)) return;
+    if (entry.name == output_.name && SameFile(StatOf(folder), output_.folder)) {
+      ByteVector head(lz4s::v2::kMarker.size());
+      head.resize(as_path ? 0 : ReadFully(fd.get(), head));
+      if (head.empty() || AsText(head) == lz4s::v2::kMarker) return;
+      Fail(ErrorKind::kUsage, "it belongs in the image, and the output would replace it");
     }
-
     Member member = Describe(fd.get(), status, path_, as_path);
     member.folder = folder_node;
     if (!S_ISDIR(status.st_mode) && status.st_nlink > 1) {
@@ -141,7 +142,7 @@ class FolderWalk {
     }
   }
 
-  const std::vector<struct stat>& left_out_;
+  const OwnOutput& output_;
   ImagePacker& packer_;
   std::vector<Level> levels_;
   std::string path_;  // Of the entry at hand.
@@ -151,9 +152,8 @@ class FolderWalk {
 
 }  // namespace
 
-void PackFolder(const std::string& folder, const std::vector<struct stat>& left_out,
-                ImagePacker& packer) {
-  FolderWalk(left_out, packer).Run(folder);
+void PackFolder(const std::string& folder, const OwnOutput& output, ImagePacker& packer) {
+  FolderWalk(output, packer).Run(folder);
 }
 
 }  // namespace lz4sfs::image

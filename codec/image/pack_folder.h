@@ -9,9 +9,16 @@
 
 namespace lz4sfs::image {
 
-// Adds `folder` and all below it, in the order of their names, but for the files in `left_out`.
-// Fails by name on a file that cannot be read, or that changes meanwhile.
-void PackFolder(const std::string& folder, const std::vector<struct stat>& left_out,
-                ImagePacker& packer);
+// The image's own file, which may lie in the folder.
+struct OwnOutput {
+  struct stat file{};
+  // The entry that it will replace, if any.
+  struct stat folder{};
+  std::string name;
+};
+
+// Adds `folder` and all below it, in the order of their names, but for the output and an earlier
+// one in its place. Fails by name on a file that cannot be read, or that changes meanwhile.
+void PackFolder(const std::string& folder, const OwnOutput& output, ImagePacker& packer);
 
 }  // namespace lz4sfs::image

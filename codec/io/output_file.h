@@ -40,6 +40,8 @@ class OutputFile final : public Sink {
   bool regular() const { return static_cast<bool>(folder_); }
   // Open for reading too, if `regular`.
   int fd() const { return file_.get(); }
+  // Where a regular file gets its name.
+  int folder() const { return folder_.get(); }
   uint64_t size() const { return size_; }
   // What it lacks of its original, in words.
   const std::vector<std::string>& lost() const { return lost_; }

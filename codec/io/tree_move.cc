@@ -91,8 +91,10 @@ class Move {
       Rename(from, to);
       step.kind = Step::Kind::kAdded;
     } else if (S_ISDIR(fresh->st_mode) && S_ISDIR(old->st_mode)) {
+      const Fd ours = OpenFolder(from);
+      const Fd theirs = OpenFolder(to);
       step = {step.name, Step::Kind::kMerged, old->st_mode, old->st_mtim, {}};
-      Merge(OpenFolder(from), OpenFolder(to), step);
+      Merge(ours, theirs, step);
     } else {
       if (!force_) FailExists();
       needed_.Spare(*old);
@@ -167,16 +169,26 @@ void MoveTree(const EntryAt& from, const EntryAt& to, bool force, const NeededFi
   }
 }
 
+// It holds one descriptor at a time, however deep the tree is.
 void RemoveTree(const EntryAt& top) {
-  const char* name = top.name.c_str();
-  if (unlinkat(top.folder, name, 0) == 0 || errno == ENOENT) return;
-  fchmodat(top.folder, name, 0700, 0);
-  {
-    const Fd below = OpenFolder(top);
-    for (FolderEntry& entry : ListFolder(below.get()))
-      RemoveTree({below.get(), std::move(entry.name)});
+  Fd folder = Duplicate(top.folder);
+  // What is left to remove at each depth. Above the deepest, the last name is the folder entered.
+  std::vector<std::vector<FolderEntry>> left = {{{top.name, 0, 0}}};
+  while (!left.front().empty()) {
+    if (left.back().empty()) {
+      left.pop_back();
+      folder = left.size() == 1 ? Duplicate(top.folder) : OpenFolder({folder.get(), ".."});
+      if (unlinkat(folder.get(), left.back().back().name.c_str(), AT_REMOVEDIR) != 0) FailErrno();
+      left.back().pop_back();
+    } else if (const EntryAt next{folder.get(), left.back().back().name};
+               unlinkat(next.folder, next.name.c_str(), 0) == 0 || errno == ENOENT) {
+      left.back().pop_back();
+    } else {
+      fchmodat(next.folder, next.name.c_str(), 0700, 0);
+      folder = OpenFolder(next);
+      left.push_back(ListFolder(folder.get()));
+    }
   }
-  if (unlinkat(top.folder, name, AT_REMOVEDIR) != 0) FailErrno();
 }
 
 }  // namespace lz4sfs

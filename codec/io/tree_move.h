@@ -19,7 +19,7 @@ struct EntryAt {
 // is set; a folder with entries never does. After a failure all is as it was.
 void MoveTree(const EntryAt& from, const EntryAt& to, bool force, const NeededFiles& needed);
 
-// Removes the entry and all below it, whatever their modes.
+// Removes the entry and all below it, whatever their modes. Nobody else may be able to reach them.
 void RemoveTree(const EntryAt& top);
 
 }  // namespace lz4sfs

@@ -64,7 +64,7 @@ std::pair<std::string, std::string> SplitTag(const std::string& input) {
 }
 
 void PackImage(const std::string& input, const PackSettings& settings, const PackOptions& pack,
-               const std::vector<struct stat>& left_out, Sink& out, PackProgress& progress) {
+               const image::OwnOutput& output, Sink& out, PackProgress& progress) {
   if (settings.json_map || settings.remove || !pack.filter.empty()) {
     Fail(ErrorKind::kUsage, "--json-map, --rm and --filter are for single files");
   }
@@ -84,7 +84,7 @@ void PackImage(const std::string& input, const PackSettings& settings, const Pac
   } else if (settings.tar) {
     AddArchive(OpenFile(workspace, input, Plain::kAccepted), options.whiteouts, packer);
   } else {
-    image::PackFolder(input, left_out, packer);
+    image::PackFolder(input, output, packer);
   }
   packer.Finish(config);
 }

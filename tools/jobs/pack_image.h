@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "codec/image/pack_folder.h"
 #include "codec/io/output_file.h"
 #include "tools/jobs/pack_job.h"
 
@@ -10,8 +11,8 @@ namespace lz4sfs::tools {
 // The path and the tag in the input of --oci.
 std::pair<std::string, std::string> SplitTag(const std::string& input);
 
-// Packs a folder, an archive or an OCI image. `left_out` are files not to be packed.
+// Packs a folder, an archive or an OCI image.
 void PackImage(const std::string& input, const PackSettings& settings, const PackOptions& pack,
-               const std::vector<struct stat>& left_out, Sink& out, PackProgress& progress);
+               const image::OwnOutput& output, Sink& out, PackProgress& progress);
 
 }  // namespace lz4sfs::tools

@@ -161,6 +161,8 @@ class Job {
     OutputFile file(output_, OutputOptions(image, in_place));
     if (isatty(file.fd()) != 0)
       Fail(ErrorKind::kUsage, "compressed data is not written to a terminal: use -o OUT or a pipe");
+    // A look at its xattrs gives a file under /sys new times.
+    if (local_ && status_.st_blocks == 0) status_ = StatOf(local_.get());
     if (in_place && !file.regular()) Fail(ErrorKind::kUsage, "the output is the input itself");
     FunctionSink out([&](Bytes bytes) {
       file.Write(bytes);
@@ -170,8 +172,9 @@ class Job {
       Fail(ErrorKind::kUsage, "--rm needs a named file as the input, and one as the output");
     }
     if (image) {
-      PackImage(input_, settings_, pack_, {StatOf(file.fd()), replaced.value_or(StatOf(file.fd()))},
-                out, progress_);
+      image::OwnOutput own{StatOf(file.fd())};
+      if (file.regular()) own = {own.file, StatOf(file.folder()), FileNameOf(output_)};
+      PackImage(input_, settings_, pack_, own, out, progress_);
     } else if (settings_.remove || in_place) {
       PackAndGiveUp(file, out);
       return;

@@ -22,6 +22,22 @@ std::unique_ptr<Decoder> Decoded(const StoredFile& file) {
   return content != nullptr ? content->StartDecoder() : OpenMembers(file)->data().StartDecoder();
 }
 
+// Each kind of access that the files have, once. A dictionary is pieces of its samples.
+std::vector<Access> AccessOf(const std::vector<std::string>& paths) {
+  std::map<std::tuple<mode_t, gid_t, bool>, Access> kinds;
+  for (const std::string& path : paths) {
+    const Fd file(open(path.c_str(), O_PATH | O_CLOEXEC));
+    if (!file || S_ISFIFO(StatOf(file.get()).st_mode)) continue;
+    const Access access = Access::Of(file.get());
+    kinds[{access.status.st_mode, access.status.st_gid, access.xattrs.contains(kAccessAcl)}] =
+        access;
+  }
+  std::vector<Access> all;
+  all.reserve(kinds.size());
+  for (auto& [kind, access] : kinds) all.push_back(std::move(access));
+  return all;
+}
+
 class Train final : public Command {
   About about() const override {
     return {"train",
@@ -58,13 +74,13 @@ class Train final : public Command {
   int Run() override {
     const std::vector<std::string> paths = Samples();
     OutputFile::Options options{.force = force_, .needed = reading_.needed};
-    for (const std::string& input : inputs_) {
-      options.needed.Add(input, "one of the samples");
-      // A dictionary is pieces of its samples.
-      const Fd sample(open(input.c_str(), O_PATH | O_CLOEXEC));
-      if (sample && !S_ISFIFO(StatOf(sample.get()).st_mode))
-        options.ingredients.push_back(Access::Of(sample.get()));
+    for (const std::string& path : paths) {
+      // An earlier dictionary may lie among the samples, and be replaced.
+      if (!path.ends_with(".dict") || std::ranges::find(inputs_, path) != inputs_.end())
+        options.needed.Add(path, "one of the samples");
     }
+    options.ingredients = AccessOf(inputs_);
+    std::ranges::move(AccessOf(paths), std::back_inserter(options.ingredients));
     OutputFile out(output_, std::move(options));
     if (isatty(out.fd()) != 0) Fail(ErrorKind::kUsage, "a dictionary is not written to a terminal");
     Workspace workspace(reading_);
