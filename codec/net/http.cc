@@ -96,7 +96,12 @@ class Transfer {
   size_t TakeBody(std::string_view text) {
     // The page that comes with a redirect or an error is of no use, whatever its size.
     if (reply.status >= 300) return text.size();
-    if (!std::exchange(begun_, true) && reply.status == 206) Align();
+    if (!std::exchange(begun_, true)) {
+      // Some servers send a part under the status of a whole.
+      if (reply.status == 200 && ParseContentRange(reply.Field("content-range")).range)
+        reply.status = 206;
+      if (reply.status == 206) Align();
+    }
     const size_t skipped = std::min<uint64_t>(skip_, text.size());
     Bytes rest = AsBytes(text.substr(skipped));
     const size_t count = MoveFront(rest, request_.out.first(room_).subspan(reply.size));

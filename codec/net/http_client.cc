@@ -63,10 +63,15 @@ HttpReply HttpClient::FollowRedirects(HttpRequest request, Tokens tokens) {
 }
 
 HttpReply HttpClient::SendWithToken(const HttpRequest& request) {
-  const Credentials::Fetch fetch = [this](const std::string& url) {
+  const Credentials::Fetch fetch = [&](const std::string& url) {
     return InContext(fmt::format("cannot get a token from '{}'", ShownLocation(url)), [&] {
       ByteVector answer(kMostTokenAnswerSize);
       const HttpReply reply = Retry({.url = url, .out = answer}, Tokens::kUnused);
+      if (reply.status == 401 && OriginOf(url) != OriginOf(request.url)) {
+        Fail(ErrorKind::kIo,
+             "it answered 401, and credentials go only to the URL's own server: put a token into "
+             "--header-file");
+      }
       if (reply.status != 200) FailStatus(reply);
       answer.resize(reply.size);
       return answer;

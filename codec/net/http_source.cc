@@ -8,6 +8,7 @@ namespace lz4sfs {
 namespace {
 
 constexpr uint64_t kEndSize = 4 * kKiB;
+constexpr std::string_view kPrivate = "private";
 
 bool IsStrong(std::string_view etag) { return !etag.empty() && !etag.starts_with("W/"); }
 
@@ -31,20 +32,33 @@ bool HasSettledTime(const HttpReply& reply) {
 // The user's headers that may choose among objects. Credentials change from run to run, and count
 // only if the server says that they choose.
 std::string ChoosingHeaders(const std::vector<std::string>& headers, std::string_view vary) {
-  constexpr std::array<std::string_view, 5> kSecret = {"auth", "cookie", "token", "key", "secret"};
+  constexpr std::array<std::string_view, 5> kSecret = {"authorization", "cookie", "token",
+                                                       "api-key", "apikey"};
   std::string choosing;
   for (const std::string& header : headers) {
     const std::string name = HeaderName(header);
-    if (vary.find(name) != std::string_view::npos ||
-        std::ranges::none_of(
-            kSecret, [&](std::string_view word) { return name.find(word) != std::string::npos; })) {
+    const bool secret =
+        std::ranges::any_of(kSecret, [&](std::string_view end) { return name.ends_with(end); });
+    if (!secret || vary == kPrivate || vary.find(name) != std::string_view::npos)
       choosing += header + '\n';
-    }
   }
   return choosing;
 }
 
-[[noreturn]] void FailRanges() {
+// The Vary field, or what Cache-Control makes of it.
+std::string VaryOf(const HttpReply& reply) {
+  const std::string control = Lowercase(reply.Field("cache-control"));
+  const std::string vary = Lowercase(reply.Field("vary"));
+  if (control.find("no-store") != std::string::npos || vary.find('*') != std::string::npos)
+    return "*";
+  return control.find(kPrivate) != std::string::npos ? std::string(kPrivate) : vary;
+}
+
+[[noreturn]] void FailRanges(const HttpReply& reply) {
+  if (reply.Field("content-type").starts_with("text/html")) {
+    Fail(ErrorKind::kUnsupported,
+         "the server sends a web page, such as a login, and ignores Range requests");
+  }
   Fail(ErrorKind::kUnsupported, "the server ignores Range requests: download the file instead");
 }
 
@@ -83,7 +97,7 @@ HttpSource::HttpSource(const std::string& url, const HttpOptions& options, size_
     target_ = reply.url;
     version_.etag = reply.Field("etag");
     version_.modified = reply.Field("last-modified");
-    version_.vary = Lowercase(reply.Field("vary"));
+    version_.vary = VaryOf(reply);
     version_.place = PlaceOf(target_);
     lasting = IsStrong(version_.etag) || HasSettledTime(reply);
     if (target_ != url_ || (lasting && !IsStrong(version_.etag))) {
@@ -92,7 +106,7 @@ HttpSource::HttpSource(const std::string& url, const HttpOptions& options, size_
       version_.ends = *ends;
     }
   }
-  if (!lasting || version_.vary.find('*') != std::string::npos) return;
+  if (!lasting || version_.vary == "*") return;
   identity_ = fmt::format("{}\n{}\n{}", WithoutSignature(url), version_.Encode(),
                           ChoosingHeaders(options.headers, version_.vary));
 }
@@ -131,7 +145,10 @@ HttpReply HttpSource::FetchHead() {
     reply = ask(head_.size());
   }
   // To a range that reaches past the end, some servers answer 200, and some 416.
-  if (reply.status == 200 && !reply.overflowed && reply.size > 1) reply = ask(1);
+  if (reply.status == 200 && !reply.overflowed && reply.size > 1) {
+    reply = ask(1);
+    if (reply.status == 200) FailRanges(reply);
+  }
   if (reply.status == 416 && TotalOf(reply).value_or(0) != 0) {
     reply = ask(std::min<uint64_t>(head_.size(), TotalOf(reply).value_or(0)));
   } else if (reply.status == 416 && !TotalOf(reply)) {
@@ -140,7 +157,7 @@ HttpReply HttpSource::FetchHead() {
   }
   head_.resize(reply.size);
   if (reply.status == 200) {
-    if (reply.overflowed) FailRanges();
+    if (reply.overflowed) FailRanges(reply);
     version_.size = reply.size;
   } else if (reply.status == 206 || (reply.status == 416 && TotalOf(reply) == 0)) {
     const std::optional<uint64_t> total = TotalOf(reply);
@@ -168,7 +185,7 @@ size_t HttpSource::FetchSome(uint64_t offset, MutableBytes out) const {
   }
   const HttpReply reply = client_.Get(RequestFor(url_, offset, out));
   if (!Fits(reply, offset)) {
-    if (reply.status == 200 && reply.Field("etag") == version_.etag) FailRanges();
+    if (reply.status == 200 && reply.Field("etag") == version_.etag) FailRanges(reply);
     if (reply.status >= 300 && (reply.status != 416 || TotalOf(reply) == size())) FailStatus(reply);
     FailChangedOnServer();
   }
@@ -188,7 +205,8 @@ bool HttpSource::Fits(const HttpReply& reply, uint64_t offset) const {
   const bool part = reply.status == 206 && TotalOf(reply).value_or(size()) == size();
   return reply.failure.empty() && (whole || part) &&
          Opaque(reply.Field("etag")) == Opaque(version_.etag) &&
-         (!version_.etag.empty() || reply.Field("last-modified") == version_.modified);
+         ((IsStrong(version_.etag) && IsStrong(reply.Field("etag"))) ||
+          reply.Field("last-modified") == version_.modified);
 }
 
 std::optional<uint64_t> HttpSource::HashEnds(const std::string& url) const {
@@ -199,8 +217,11 @@ std::optional<uint64_t> HttpSource::HashEnds(const std::string& url) const {
     Bytes known =
         version_.ends == 0 && offset == 0 && PlaceOf(url) == version_.place ? head_ : Bytes();
     for (size_t done = MoveFront(known, end); done < end.size();) {
-      const HttpReply reply =
-          client_.Get(RequestFor(url, offset + done, MutableBytes(end).subspan(done)));
+      const MutableBytes rest = MutableBytes(end).subspan(done);
+      HttpReply reply = client_.Get(RequestFor(url, offset + done, rest));
+      // Some links serve only once.
+      if (reply.status >= 400 && url != url_)
+        reply = client_.Get(RequestFor(url_, offset + done, rest));
       if (reply.status >= 300) FailStatus(reply);
       if (!Fits(reply, offset + done)) return std::nullopt;
       done += reply.size;
