@@ -151,6 +151,7 @@ class PackedArchive final : public Archive {
   }
 
   std::unique_ptr<MemberReader> ReadInOrder(image::Whiteouts /*whiteouts*/) const override {
+    block_sizes_(*archive_);
     return std::make_unique<LibarchiveReader>(archive_, dialect_);
   }
 

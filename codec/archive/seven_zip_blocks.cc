@@ -169,6 +169,16 @@ std::vector<uint64_t> ReadSizes(const Source& file) {
 }  // namespace
 
 std::vector<uint64_t> SevenZipBlockSizes(const Source& file) {
+  // libarchive takes a header that starts with zeros for that of an empty archive.
+  const ByteVector start = file.Read({0, kStartHeaderSize});
+  const auto range = Load<Range>(&start[kHeaderRangeAt]);
+  const auto crc_of = [](Bytes bytes) { return lzma_crc32(bytes.data(), bytes.size(), 0); };
+  if (crc_of(Bytes(start).subspan(kHeaderRangeAt)) != Load<uint32_t>(&start[kHeaderRangeAt - 4]) ||
+      (range.size != 0 && range.size <= kMostHeaderSize &&
+       crc_of(file.Read({range.offset + kStartHeaderSize, range.size})) !=
+           Load<uint32_t>(&start[kStartHeaderSize - 4]))) {
+    FailDamaged("damaged: wrong checksum for its header");
+  }
   try {
     return ReadSizes(file);
   } catch (const Error& error) {

@@ -159,9 +159,12 @@ void TarReader::JudgeRubbish(bool after_end_mark) {
     zeros = AllZero(block) ? zeros + block.size() : 0;
     others += block.size() - static_cast<size_t>(std::ranges::count(block, 0));
   }
-  if (has_header || (zeros >= kEndMarkSize && (!after_end_mark || others > kMostStrayBytes))) {
+  const bool data = others > kMostStrayBytes;
+  const bool closed = zeros >= kEndMarkSize;
+  if (has_header || (after_end_mark ? data && closed : data || closed)) {
     FailDamaged("damaged: the tar goes on at byte {}, after zeros in place of a header", start);
   }
+  if (data) rubbish_ = feed_->position() - start;
 }
 
 }  // namespace lz4sfs::archives

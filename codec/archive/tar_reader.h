@@ -21,7 +21,11 @@ class TarReader final : public MemberReader {
 
   std::optional<image::Member> Next() override;
   Bytes ReadData() override { return members_->ReadData(); }
-  Leftovers leftovers() const override { return input_->leftovers(); }
+  Leftovers leftovers() const override {
+    Leftovers leftovers = input_->leftovers();
+    leftovers.past_end = rubbish_;
+    return leftovers;
+  }
 
   // After Next: where the member's data starts in the input.
   uint64_t data_offset() const { return data_.offset; }
@@ -41,6 +45,7 @@ class TarReader final : public MemberReader {
   std::optional<LibarchiveReader> members_;
   std::string context_;  // Names the current member.
   Range data_;
+  uint64_t rubbish_ = 0;
 };
 
 }  // namespace lz4sfs::archives

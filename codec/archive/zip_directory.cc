@@ -78,12 +78,12 @@ bool IsUtf8(std::string_view text) {
   return text.empty();
 }
 
-uint32_t ModeOf(uint8_t system, uint32_t attributes, std::string_view path) {
+uint32_t ModeOf(uint8_t system, uint32_t attributes, std::string_view path, uint64_t size) {
   constexpr uint32_t kDosReadOnly = 0x01;
   constexpr uint32_t kDosFolder = 0x10;
   uint32_t mode = system == kUnix || system == kMacOs ? attributes >> 16 : 0;
-  const bool folder =
-      path.ends_with('/') || S_ISDIR(mode) || (system == kDos && (attributes & kDosFolder) != 0);
+  const bool marked = S_ISDIR(mode) || (system == kDos && (attributes & kDosFolder) != 0);
+  const bool folder = path.ends_with('/') || (marked && size == 0);
   if (mode == 0) mode = system == kDos && (attributes & kDosReadOnly) != 0 ? 0444 : 0664;
   if (folder) return S_IFDIR | (mode & 07777) | (S_ISDIR(mode) ? 0 : 0111);
   // What was read from a pipe or a device has that type, and data like any file.
@@ -193,7 +193,7 @@ std::optional<ZipEntry> ZipDirectory::Next() {
   if (system == kDos && member.path.find('/') == std::string::npos && IsUtf8(member.path)) {
     std::ranges::replace(member.path, '\\', '/');
   }
-  member.mode = ModeOf(system, Load<uint32_t>(&fixed[38]), member.path);
+  member.mode = ModeOf(system, Load<uint32_t>(&fixed[38]), member.path, entry.data.size);
   if (S_ISREG(member.mode)) member.size = entry.data.size;
   if (member.size != 0) member.data = {{0, member.size}};
   return entry;

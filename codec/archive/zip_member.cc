@@ -22,7 +22,11 @@ Range StoredRange(const Source& zip, const ZipData& data) {
   if (AsText(header).starts_with(kZipLocalMagic)) {
     const Range name{fixed.end(), Load<uint16_t>(&header[26])};
     const Range stored{name.end() + Load<uint16_t>(&header[28]), data.stored_size};
-    if (stored.Within(zip.size()) && Checksum(zip.Read(name)) == data.name_checksum) return stored;
+    // An entry whose sizes and CRC are wiped out would pass for an empty file.
+    const bool emptied = data.size == 0 && Load<uint32_t>(&header[14]) != 0 &&
+                         (Load<uint16_t>(&header[6]) & kHasDescriptor) == 0;
+    if (!emptied && stored.Within(zip.size()) && Checksum(zip.Read(name)) == data.name_checksum)
+      return stored;
   }
   FailDamaged("damaged: the header at byte {} does not match the zip's directory",
               data.header_offset);

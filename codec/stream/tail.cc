@@ -9,7 +9,9 @@ namespace {
 bool IsText(uint8_t byte) {
   constexpr uint8_t kDosEnd = 0x1A;
   constexpr uint8_t kEscape = 0x1B;
-  return byte >= ' ' || (byte >= '\t' && byte <= '\r') || byte == kDosEnd || byte == kEscape;
+  constexpr uint8_t kErased = 0xFF;  // What flash memory holds where nothing was written.
+  return (byte >= ' ' && byte != kErased) || (byte >= '\t' && byte <= '\r') || byte == kDosEnd ||
+         byte == kEscape;
 }
 
 template <typename Test>

@@ -23,7 +23,7 @@ struct Leftovers {
   uint64_t foreign = 0;
   uint64_t skipped = 0;  // What other programs keep in the room that the format leaves for them.
 
-  uint64_t total() const { return padding + foreign + skipped; }
+  uint64_t past_end = 0;  // Decoded bytes that follow an archive's end mark.
 };
 
 // Returns how many there were.

@@ -88,7 +88,7 @@ class LzmaDecoder final : public Decoder {
     if (kind_ == Kind::kXz) {
       // Zeros in fours are a part of the format, also between streams.
       const uint64_t zeros = SkipZeros(in_);
-      if (zeros % 4 == 0) return AtNextMember(in_, kXzMagic, leftovers_);
+      if (zeros % 4 == 0 && AtNextMember(in_, kXzMagic, leftovers_)) return true;
       leftovers_.padding += zeros;
     }
     JudgeTail(in_, leftovers_);

@@ -73,6 +73,8 @@ class XzPacker final : public Packer {
     coder_->next_out = buffer_.data();
     coder_->avail_out = buffer_.size();
     const lzma_ret status = lzma_code(coder_.get(), action);
+    // liblzma says the same when it cannot start a thread.
+    if (status == LZMA_MEM_ERROR) Fail(ErrorKind::kIo, "out of memory, or of threads");
     Check(status);
     out_.Write(buffer_.span().first(buffer_.size() - coder_->avail_out));
     return status;

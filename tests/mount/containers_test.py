@@ -1,6 +1,7 @@
 """Layers under real overlayfs, and OCI images against umoci."""
 
 import glob
+import hashlib
 import json
 import os
 from pathlib import Path
@@ -108,3 +109,36 @@ class Containers(Case):
         )
         self.assertEqual(self.sh("lz4sfs cat a.lz4s hard"), "base\n")
         self.fails("lz4sfs pack --tar 4.tar --layer -o b.lz4s", "hard link")
+
+    def test_a_layer_ends_at_its_end_mark_and_may_be_empty(self):
+        self.sh(
+            """umoci new --image oci:odd; cat 1.tar 3.tar >joined.tar; head -c 1024 /dev/zero >empty.tar
+            for layer in joined empty; do umoci raw add-layer --image oci:odd $layer.tar; done
+            lz4sfs pack --oci oci:odd -o odd.lz4s"""
+        )
+        self.assertEqual(self.sh("lz4sfs cat odd.lz4s etc/b"), "base\n")
+
+    def test_an_index_gives_the_first_image_for_the_platform(self):
+        self.sh(
+            """umoci new --image oci:bare; umoci raw add-layer --image oci:bare 3.tar
+            umoci config --image oci:bare --tag far --architecture s390x"""
+        )
+        images = json.loads(Path("oci/index.json").read_text())["manifests"]
+        by_tag = {image.pop("annotations")["org.opencontainers.image.ref.name"]: image for image in images}
+        own = {"x86_64": "amd64", "aarch64": "arm64"}[os.uname().machine]
+        listed = [
+            {**by_tag[tag], "platform": {"os": "linux", **platform}}
+            for tag, platform in [
+                ("far", {"architecture": "s390x"}),
+                ("bare", {"architecture": own, "variant": "v99"}),
+                ("app", {"architecture": own}),
+            ]
+        ]
+        index = json.dumps({"schemaVersion": 2, "manifests": listed}).encode()
+        digest = hashlib.sha256(index).hexdigest()
+        self.write(f"oci/blobs/sha256/{digest}", index)
+        top = {"mediaType": "application/vnd.oci.image.index.v1+json", "digest": f"sha256:{digest}", "size": len(index)}
+        self.write("oci/index.json", json.dumps({"schemaVersion": 2, "manifests": [top]}).encode())
+        for flags, merged in [("", True), ("--platform linux/s390x", False), (f"--platform linux/{own}/v99", False)]:
+            self.assertEqual("etc/a" in self.sh(f"lz4sfs pack --oci oci {flags} -o - | lz4sfs ls -"), merged)
+        self.fails("lz4sfs pack --oci oci --platform linux/riscv64 -o x.lz4s", "riscv64")

@@ -129,3 +129,7 @@ class Json(Case):
             for key in value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else []:
                 if "\0" not in str(key):
                     self.assertEqual(json.loads(self.sh(f"lz4sfs json '{path}' {pointer([key])}")), value[key])
+
+    def test_a_byte_order_mark_between_records_is_named(self):
+        self.write("joined.jsonl", b'\xef\xbb\xbf{"id": 1}\r\n' * 2)
+        self.fails("lz4sfs json joined.jsonl /1", "byte 14: a byte-order mark")

@@ -151,7 +151,12 @@ void CheckFile(const StoredFile& file, unsigned threads, Findings& findings) {
     return;
   }
   const auto [stream, archive] = file.format();
-  if (const uint64_t trailing_size = ReadAll(file, findings).foreign) {
+  const Leftovers leftovers = ReadAll(file, findings);
+  if (leftovers.past_end != 0) {
+    findings.notes.push_back(
+        fmt::format("{} bytes follow the archive's end, and are ignored", leftovers.past_end));
+  }
+  if (const uint64_t trailing_size = leftovers.foreign) {
     const std::string message =
         fmt::format("{} unrelated bytes follow the compressed data", trailing_size);
     if (stream != Format::kLzip) FailDamaged("{}", message);
