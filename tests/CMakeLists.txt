@@ -1,8 +1,8 @@
 find_package(GTest REQUIRED)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 
-file(GLOB helper_sources CONFIGURE_DEPENDS helpers/*.cc)
-add_library(test_support OBJECT ${helper_sources} fuzz/targets.cc)
+file(GLOB helper_sources CONFIGURE_DEPENDS helpers/*.cc fuzz/*target*.cc fuzz/parts.cc)
+add_library(test_support OBJECT ${helper_sources})
 target_link_libraries(test_support PUBLIC lz4sfs_commands)
 target_precompile_headers(test_support PRIVATE ${COMMON_HEADERS})
 

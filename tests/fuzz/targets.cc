@@ -1,5 +1,3 @@
-// Where a format has checksums, the input is cut into parts that get sound ones.
-
 #include "tests/fuzz/targets.h"
 
 #include <simdjson.h>
@@ -8,56 +6,19 @@
 #include "codec/json/query.h"
 #include "codec/lz4s/encoder/encoder.h"
 #include "codec/lz4s/v2/segment.h"
+#include "tests/fuzz/archive_target.h"
+#include "tests/fuzz/cache_targets.h"
+#include "tests/fuzz/parts.h"
 #include "tests/helpers/kernel_comparison.h"
 #include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {
 
-constexpr std::string_view kSeparator = "\xFE<cut>\xFE";
-constexpr uint64_t kMostRead = 256 * kKiB;
-
-std::vector<ByteVector> Cut(Bytes input, size_t count) {
-  std::vector<ByteVector> parts;
-  for (std::string_view rest = AsText(input); parts.size() < count;) {
-    const size_t end = std::min(rest.find(kSeparator), rest.size());
-    parts.push_back(FromText(rest.substr(0, end)));
-    rest.remove_prefix(std::min(end + kSeparator.size(), rest.size()));
-  }
-  return parts;
-}
-
-ByteVector Joined(const std::vector<ByteVector>& parts) {
-  ByteVector input;
-  for (const ByteVector& part : parts) {
-    AppendBytes(input, part);
-    AppendBytes(input, AsBytes(kSeparator));
-  }
-  return input;
-}
-
-void Require(bool holds, const std::string& what) {
-  if (!holds) throw std::logic_error(what);
-}
-
 void RequireKernelsAgree(Bytes tokens, bool with_dictionary) {
   size_t size = 0;
   const std::string difference = CompareKernels(tokens, with_dictionary, size);
   Require(difference.empty(), difference);
-}
-
-Workspace& Shared() {
-  static Workspace workspace({.cache_size = kMiB, .cache_folder_size = 0, .threads = 0});
-  return workspace;
-}
-
-// Reads the end and the middle too, which may be sound where the start is not.
-void ReadAround(const Source& content) {
-  for (const uint64_t offset :
-       {content.size() - std::min<uint64_t>(content.size(), 700), content.size() / 3}) {
-    ErrorOf([&] { content.Read(Range{offset, 5000}.Below(content.size())); });
-  }
-  content.Head(kMostRead);
 }
 
 void Lz4s1(Bytes input) {
@@ -320,9 +281,11 @@ std::vector<ByteVector> JsonSeeds() {
 }
 
 constexpr std::array kTargets = {
-    FuzzTarget{"lz4s1", Lz4s1, Lz4s1Seeds},       FuzzTarget{"lz4s2", Lz4s2, Lz4s2Seeds},
-    FuzzTarget{"image", ImageTables, ImageSeeds}, FuzzTarget{"lz4", Lz4Framing, Lz4Seeds},
-    FuzzTarget{"index", SavedIndex, IndexSeeds},  FuzzTarget{"json", Json, JsonSeeds}};
+    FuzzTarget{"lz4s1", Lz4s1, Lz4s1Seeds},         FuzzTarget{"lz4s2", Lz4s2, Lz4s2Seeds},
+    FuzzTarget{"image", ImageTables, ImageSeeds},   FuzzTarget{"lz4", Lz4Framing, Lz4Seeds},
+    FuzzTarget{"index", SavedIndex, IndexSeeds},    FuzzTarget{"json", Json, JsonSeeds},
+    FuzzTarget{"shadow", ShadowFile, ShadowSeeds},  FuzzTarget{"blocks", BlocksFile, BlocksSeeds},
+    FuzzTarget{"archive", AnyArchive, ArchiveSeeds}};
 
 }  // namespace
 
