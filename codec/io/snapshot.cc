@@ -41,13 +41,15 @@ class Snapshot::Record {
     const std::scoped_lock lock(mutex_);
     if (look_.fate != Fate::kChanged) look_ = look;
   }
-  std::string hash() const {
+  // From the end of each stretch of the file to its hash. They cover all of it, or there are none.
+  using Hashes = std::map<uint64_t, std::string>;
+  Hashes hashes() const {
     const std::scoped_lock lock(mutex_);
-    return hash_;
+    return hashes_;
   }
-  void NoteHash(const std::string& hash) {
+  void Note(Hashes hashes) {
     const std::scoped_lock lock(mutex_);
-    if (hash_.empty()) hash_ = hash;
+    if (hashes_.size() != 1) hashes_ = std::move(hashes);
   }
 
   uint64_t size = 0;
@@ -58,7 +60,7 @@ class Snapshot::Record {
  private:
   mutable std::mutex mutex_;
   Look look_;
-  std::string hash_;
+  Hashes hashes_;
 };
 
 Snapshot::Snapshot(Fd fd)
@@ -69,8 +71,8 @@ Snapshot::Snapshot(Fd fd)
   tail_ = ReadTail();
   record_->tail_checksum = Checksum(tail_);
   record_->head_checksum = HeadChecksum();
-  if (size() <= kSmallSize) record_->NoteHash(HashOf(*this));
-  record_->Note({file_.status(), settled, Fate::kSame, Circumstances(file_.status())});
+  if (size() <= kSmallSize) NoteHash(HashOf(*this));
+  record_->Note(Look{file_.status(), settled, Fate::kSame, Circumstances(file_.status())});
 }
 
 Snapshot::Snapshot(Fd fd, RecordPtr record)
@@ -87,8 +89,29 @@ bool Snapshot::Describes(const Record& record, const struct stat& now) {
 
 uint64_t Snapshot::size() const { return record_->size; }
 std::string Snapshot::identity() const { return record_->identity; }
-std::string Snapshot::known_hash() const { return record_->hash(); }
-void Snapshot::NoteHash(const std::string& hash) const { record_->NoteHash(hash); }
+void Snapshot::NoteHash(const std::string& hash) const {
+  record_->Note(Record::Hashes{{size(), hash}});
+}
+
+std::string Snapshot::known_hash() const {
+  const Record::Hashes hashes = record_->hashes();
+  return hashes.size() == 1 ? hashes.begin()->second : "";
+}
+
+void Snapshot::Inherit(const Snapshot& earlier) {
+  Record::Hashes hashes = earlier.record_->hashes();
+  if (hashes.empty() || size() <= std::max(kSmallSize, earlier.size())) return;
+  // A short last stretch is hashed again with what is new, so that there are few of them.
+  if (hashes.size() > 1 && earlier.size() - std::prev(hashes.end(), 2)->first < kSmallSize)
+    hashes.erase(earlier.size());
+  const uint64_t start = hashes.rbegin()->first;
+  hashes[size()] = HashBetween(start, size());
+  record_->Note(std::move(hashes));
+}
+
+std::string Snapshot::HashBetween(uint64_t start, uint64_t end) const {
+  return HashOf(SliceSource(SourcePtr(SourcePtr(), this), {start, end - start}));
+}
 
 void Snapshot::Fill(uint64_t offset, MutableBytes out) const {
   const uint64_t tail_start = size() - tail_.size();
@@ -166,9 +189,13 @@ std::optional<Snapshot::Fate> Snapshot::Judge(const Look& last, const Look& look
   const bool too_early = same_version && !look.settled;
   if (size() > kSmallSize && tail_intact && (appended || explained || too_early)) return intact;
 
-  if (const std::string hash = record_->hash(); !hash.empty()) {
+  if (const Record::Hashes hashes = record_->hashes(); !hashes.empty()) {
     if (quickly && size() > kSmallSize) return std::nullopt;
-    return HashOf(*this) == hash ? intact : Fate::kChanged;
+    uint64_t start = 0;
+    for (const auto& [end, hash] : hashes) {
+      if (HashBetween(std::exchange(start, end), end) != hash) return Fate::kChanged;
+    }
+    return intact;
   }
   if (!tail_intact || !same_time) return Fate::kChanged;
   // A backup that puts the time of access back changes the ctime, and nothing else.

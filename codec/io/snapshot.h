@@ -27,6 +27,9 @@ class Snapshot final : public Source {
   // Takes up an earlier snapshot of the same file. Throws kStale if its last bytes are gone.
   Snapshot(Fd fd, RecordPtr record);
 
+  // `earlier` is of the same file, before bytes were appended. Its hashes serve this one too.
+  void Inherit(const Snapshot& earlier);
+
   const RecordPtr& record() const { return record_; }
   // True if a look at the file, without reading it, shows that its fate is kSame.
   static bool Describes(const Record& record, const struct stat& now);
@@ -47,6 +50,7 @@ class Snapshot final : public Source {
   void Fill(uint64_t offset, MutableBytes out) const override;
   // Nothing if that cannot be told `quickly`.
   std::optional<Fate> Judge(const Look& last, const Look& look, bool quickly) const;
+  std::string HashBetween(uint64_t start, uint64_t end) const;
   ByteVector ReadTail() const;
   uint64_t HeadChecksum() const;
   // A hash of what can change a file's ctime without a write.

@@ -12,7 +12,7 @@
 namespace lz4sfs {
 namespace {
 
-void KeepWatch(pid_t daemon, int orders) {
+void KeepWatch(pid_t daemon, int orders, const std::string& to_unmount) {
   // Whoever kills the daemon by its name or its group does not kill this too.
   prctl(PR_SET_NAME, "fuse-guard");
   setsid();
@@ -29,13 +29,15 @@ void KeepWatch(pid_t daemon, int orders) {
       read(STDIN_FILENO, &mount, sizeof mount) != sizeof mount)
     return;
   const Fd abort = OpenAbortSwitch(mount);
-  if (int signal = 0; abort && sigwait(&signals, &signal) == 0)
-    WriteFully(abort.get(), AsBytes("1"));
+  if (int signal = 0; (!abort && to_unmount.empty()) || sigwait(&signals, &signal) != 0) return;
+  if (abort) WriteFully(abort.get(), AsBytes("1"));
+  if (const auto there = FindMount(to_unmount); there && there->device == mount)
+    Unmount(to_unmount, {.lazy = true});
 }
 
 }  // namespace
 
-Guard::Guard() {
+Guard::Guard(const std::string& to_unmount) {
   std::array<int, 2> ends{};
   if (pipe2(ends.data(), O_CLOEXEC) != 0) return;
   const Fd from_daemon(ends[0]);
@@ -44,7 +46,7 @@ Guard::Guard() {
   process_ = fork();
   if (process_ != 0) return;
   try {
-    KeepWatch(daemon, from_daemon.get());
+    KeepWatch(daemon, from_daemon.get(), to_unmount);
   } catch (const std::exception&) {
     _exit(1);
   }

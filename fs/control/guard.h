@@ -13,7 +13,8 @@ namespace lz4sfs {
 class Guard {
  public:
   // To be made on the main thread, before any other starts. Without the means, it does nothing.
-  Guard();
+  // If `to_unmount` is not empty, it also clears the dead mount there.
+  explicit Guard(const std::string& to_unmount);
   ~Guard();
   Guard(const Guard&) = delete;
   Guard& operator=(const Guard&) = delete;

@@ -148,8 +148,10 @@ void Remount(const std::string& mount_point, const std::vector<std::string>& opt
   OurMount(path);
   unsigned long flags = MS_NOSUID | MS_NODEV;
   for (const std::string& option : options) {
-    for (const auto& [name, flag] :
-         {std::pair("suid", MS_NOSUID), {"dev", MS_NODEV}, {"exec", MS_NOEXEC}}) {
+    for (const auto& [name, flag] : {std::pair("suid", MS_NOSUID),
+                                     {"dev", MS_NODEV},
+                                     {"exec", MS_NOEXEC},
+                                     {"symfollow", MS_NOSYMFOLLOW}}) {
       if (option == name) flags &= ~flag;
       if (option == std::string("no") + name) flags |= flag;
     }

@@ -46,17 +46,17 @@ class FolderNames::Search {
 
   std::string ShowTarget(const OpenFolder& folder, const std::string& target) {
     const LinkWalk::End end = walk_.Follow(folder.fd, folder.depth, target);
-    if (!end.outside.empty()) return FromOutside(target, end.outside);
     const std::optional<Result> found = ShowEnd(end);
-    if (!found || found->shown.name == end.name) return target;
-    std::string shown = target.substr(0, target.size() - end.name.size()) + found->shown.name;
-    // An absolute one leads into the source itself, which does not have that name.
-    if (const std::optional<std::string_view> within = walk_.WithinSource(shown)) {
-      std::string up;
-      for (size_t i = 0; i < folder.depth; ++i) up += "../";
-      return (up.empty() ? "./" : up) + std::string(*within);
+    if (!found || found->shown.name == end.name) {
+      // Past the top of the mount, ".." would lead to the parent of the mount point.
+      const auto parent_of = [](const std::filesystem::path& path) { return path.parent_path(); };
+      const bool astray = !end.outside.empty() && !target.starts_with('/') &&
+                          parent_of(source().path()) != parent_of(names_.options_.mount_point);
+      return astray ? end.outside : target;
     }
-    return shown;
+    std::string way = end.detour ? "" : target.substr(0, target.size() - end.name.size());
+    for (size_t i = 0; end.detour && i < folder.depth; ++i) way += "../";
+    return way + end.detour.value_or("") + found->shown.name;
   }
 
  private:
@@ -125,15 +125,6 @@ class FolderNames::Search {
     if (entry.end.shape != Shape::kAsItIs)
       shown.name = entry.end.folder_name ? decoded->folder : decoded->file;
     return entry;
-  }
-
-  // Past the top of the mount, ".." would lead to the parent of the mount point.
-  std::string FromOutside(const std::string& target, std::string_view rest) const {
-    const std::filesystem::path parent = std::filesystem::path(source().path()).parent_path();
-    if (target.starts_with('/') ||
-        parent == std::filesystem::path(names_.options_.mount_point).parent_path())
-      return target;
-    return parent / rest.substr(std::min(rest.find_first_not_of('/'), rest.size()));
   }
 
   FolderNames& names_;

@@ -104,6 +104,7 @@ FolderNodes::NodePtr FolderNodes::Hold(const NodePtr& parent, const OpenFolder& 
   }
   node->through_link_ = shown.through_link != nullptr;
   node->restless_ = shown.look.restless();
+  node->named_at_ = std::chrono::steady_clock::now();
   ++node->references_;
   lock.unlock();
 
@@ -193,12 +194,8 @@ OpenEntryPtr FolderNodes::Open(FolderNode& node) {
 }
 
 OpenEntryPtr FolderNodes::OpenAnew(FolderNode& node) {
-  std::unique_lock lock(mutex_);
-  // The kernel does not remember the name of a restless file. One that is open may be opened again
-  // through /proc, without any name.
-  const bool looked_up = node.restless_;
-  lock.unlock();
-  if (looked_up || HasHandles(node)) return Open(node);
+  // One that is open may be opened again through /proc, without any name.
+  if (!MayBeRemembered(node) || HasHandles(node)) return Open(node);
   const FdPtr fd = OpenByName(node);
   if (fd == nullptr) FailGone();
   return Install(node, [&] { return fd; });
@@ -224,9 +221,15 @@ FdPtr FolderNodes::OpenByName(FolderNode& node) {
   return shown && shown->look.id == node.key.file ? shown->through_link : nullptr;
 }
 
-// Only a working directory is used without a name and without being open.
+bool FolderNodes::MayBeRemembered(const FolderNode& node) {
+  const std::scoped_lock lock(mutex_);
+  return !node.restless_ &&
+         std::chrono::steady_clock::now() - node.named_at_ < std::chrono::seconds(1);
+}
+
+// For what is used without a name and without being open: a working directory, or a bind mount.
 FdPtr FolderNodes::Recover(FolderNode& node) {
-  if (!node.is_folder && node.shape() != Shape::kUnpacked) return nullptr;
+  if (!node.is_folder && node.shape() != Shape::kUnpacked && MayBeRemembered(node)) return nullptr;
   std::unique_lock lock(mutex_);
   const std::string handle = node.handle_;
   lock.unlock();

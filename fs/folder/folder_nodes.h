@@ -35,6 +35,7 @@ struct FolderNode {
   std::string handle_;
   bool through_link_ = false;
   bool restless_ = false;
+  std::chrono::steady_clock::time_point named_at_;
   uint64_t references_ = 0;
   std::weak_ptr<OpenEntry> open_;
 };
@@ -76,6 +77,8 @@ class FolderNodes {
   NodePtr Find(const OpenFolder& folder, const Shown& shown, const FolderNode::Key& key);
   // Null if it is not where it was last seen.
   FdPtr OpenByName(FolderNode& node);
+  // True if the kernel may have come to the node by a name that it remembers.
+  bool MayBeRemembered(const FolderNode& node);
   FdPtr Recover(FolderNode& node);
   // The node's entry if it is open, or else a new one on `anchor`.
   OpenEntryPtr Install(FolderNode& node, const std::function<FdPtr()>& anchor);

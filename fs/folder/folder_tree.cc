@@ -102,6 +102,7 @@ HostTree::Guest FolderTree::GuestAt(NodeId id) {
                   options_.overlay);
             })
             .get();
+    node->view->NoteEntered();
     return {{entry, tree}, node->inode};
   });
 }
@@ -129,15 +130,16 @@ Attributes FolderTree::AttributesOf(FolderNode& node, const Look& look) {
     status.st_mode = S_IFDIR | Enterable(status.st_mode);
     status.st_nlink = 1;
     SetSize(status, 0, 0);
+    if (!node.view->entered()) attributes.pending = Attributes::Pending::kEntries;
   } else if (node.shape() == Shape::kDecoded) {
     const View::Size size = node.view->SizeAt(look.status);
     SetSize(status, size.bytes, size.bytes);
-    attributes.size_pending = size.pending;
-    if (size.pending) attributes.lifetime = 0;
+    if (size.pending) attributes.pending = Attributes::Pending::kSize;
   } else if (node.is_folder) {
     // Its count would have to include its archives; 1 tells programs not to rely on it.
     status.st_nlink = std::min<nlink_t>(status.st_nlink, 1);
   }
+  if (attributes.pending != Attributes::Pending::kNothing) attributes.lifetime = 0;
   // Reads of a plain file are always up to date. `tail -f` takes a size behind them for truncation.
   if (S_ISREG(status.st_mode) && (node.view == nullptr || look.restless()) &&
       nodes_.HasHandles(node))
@@ -227,11 +229,21 @@ void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, Detail d
 Attributes FolderTree::GetAttributes(NodeId id) {
   return WithNode(id, [&](const NodePtr& node) {
     const OpenEntryPtr entry = nodes_.Open(node->own_mount ? *nodes_.ParentOf(*node) : *node);
-    return AttributesOf(*node, LookAt(entry->anchor()->get()));
+    const Look look = LookAt(entry->anchor()->get());
+    if (node->view == nullptr && S_ISREG(look.status.st_mode) && entry->handles != 0) {
+      entry->Announce(static_cast<uint64_t>(look.status.st_size), id, *kernel_);
+    }
+    return AttributesOf(*node, look);
   });
 }
 
 Attributes FolderTree::Measure(NodeId id) {
+  try {
+    GuestAt(id);
+  } catch (const Error& error) {
+    // The lookup that follows gives the error.
+    if (error.kind() == ErrorKind::kCancelled) throw;
+  }
   return WithNode(id, [&](const NodePtr& node) {
     const OpenEntryPtr entry = nodes_.Open(*node);
     // A file with a fault stays listed. Opening it gives the error.
@@ -279,11 +291,16 @@ std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
       open->cacheable = false;
       open->local_fd = entry.readable();
       if (entry.handles == 1) kernel_->DropAttributes(id);
+      // Of a file that has just changed, the kernel may have any earlier size.
+      if (const Look look = LookAt(open->local_fd); entry.handles == 1) {
+        entry.Announce(look.restless() ? 0 : static_cast<uint64_t>(look.status.st_size), id,
+                       *kernel_);
+      }
       return open;
     }
     if (const std::optional<Error> fault = node->view->Measure(entry, id, *kernel_))
       throw Error(*fault);
-    // An empty file has a stand-in that is too large, and nothing to cache.
+    // For an empty file the stand-in is too large.
     open->cacheable = node->view->Read(entry)->file.decoded()->Reader()->size() != 0;
     node->view->CorrectKernel(id, *kernel_);
     return open;
@@ -291,6 +308,8 @@ std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
 }
 
 void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
+  // Without the page cache, the kernel does not ask at the end whether the file has grown.
+  if (handle != nullptr && !handle->cacheable && handle->local_fd < 0) Measure(file);
   WithFile(file, handle, [&](const StreamReader* decoded, OpenEntry& entry) {
     if (decoded != nullptr) {
       decoded->Gather(range.Below(decoded->size()), out);

@@ -12,7 +12,10 @@ class LinkWalk {
     FdPtr folder;  // Null if the target leaves the source, or leads nowhere.
     size_t depth = 0;
     std::string name;
-    std::string outside;  // Where a relative target leaves the source: the rest, from its parent.
+    // The path of `folder` from the source, with a last slash, if the way there has been through
+    // the source's own path. In the mount, that way leads to the source and not to what we show.
+    std::optional<std::string> detour;
+    std::string outside;  // The absolute path, if a relative target leaves the source on its way.
   };
 
   // With `watch_rights`, it notes whether all users could take each step.
@@ -20,14 +23,15 @@ class LinkWalk {
       : source_(source), watch_rights_(watch_rights) {}
 
   // `target` is that of a link in `folder`. A link under the last name is not followed.
-  End Follow(FdPtr folder, size_t depth, std::string_view target);
-
-  // What an absolute target names below the source, if it does.
-  std::optional<std::string_view> WithinSource(std::string_view target) const;
+  End Follow(FdPtr folder, size_t depth, std::string_view target) {
+    return Follow({std::move(folder), depth}, target);
+  }
 
   bool open_to_all() const { return open_to_all_; }
 
  private:
+  End FollowAbsolute(std::string_view target);
+  End Follow(End from, std::string_view target);
   // False if `name` is not a folder, or a link to one.
   bool Enter(End& at, const std::string& name);
 

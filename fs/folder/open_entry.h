@@ -29,6 +29,17 @@ class OpenEntry {
     return readable_.Get([this] { return OpenToRead(*anchor_); }).get();
   }
 
+  // To be called before the kernel is told the size of such a file while it is open. Of two replies
+  // that overlap it keeps one, but `fstat` gives either, and a mapping past the kept size faults.
+  void Announce(uint64_t size, NodeId node, KernelCache& kernel) {
+    const std::scoped_lock lock(announcing_);
+    const uint64_t before = std::exchange(announced_, size).value_or(size);
+    if (uint8_t last = 0; size > before && ReadFullyAt(readable(), size - 1, {&last, 1}) == 1) {
+      kernel.DropPages(node, before);
+      kernel.StoreLastByte(node, size, last);
+    }
+  }
+
   // For any other regular file. Null until one is set.
   ReadingPtr reading() const {
     const std::scoped_lock lock(mutex_);
@@ -44,6 +55,8 @@ class OpenEntry {
  private:
   FdPtr anchor_;
   Once<Fd> readable_;
+  std::mutex announcing_;
+  std::optional<uint64_t> announced_;
   mutable std::mutex mutex_;
   ReadingPtr reading_;
 };

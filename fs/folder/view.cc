@@ -127,6 +127,7 @@ void View::Scan(OpenEntry& entry, NodeId node, KernelCache& kernel) {
 
   content.Reader();
   auto longer = std::make_shared<Snapshot>(OpenToRead(*entry.anchor()));
+  longer->Inherit(*old->snapshot);
   old->snapshot->CheckUnchanged();
   const ReadingPtr reading = NewReading(std::move(longer), &content);
   const StreamReader& reader = *reading->file.decoded()->Reader();

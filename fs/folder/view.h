@@ -11,7 +11,7 @@ class View {
  public:
   struct Size {
     uint64_t bytes;
-    bool pending;  // See Attributes::size_pending.
+    bool pending;  // See Attributes::Pending::kSize.
   };
 
   // `name` is the one that tells its format. `workspace` must outlive the view.
@@ -22,6 +22,10 @@ class View {
 
   // The entry's reading, which is made if need be. Throws kStale if that is no longer possible.
   ReadingPtr Read(OpenEntry& entry);
+
+  // For an archive: its members have been listed.
+  bool entered() const { return entered_; }
+  void NoteEntered() { entered_ = true; }
 
   // The rest is for decoded files.
   Size SizeAt(const struct stat& now);
@@ -38,6 +42,7 @@ class View {
 
   Workspace& workspace_;
   std::string name_;
+  std::atomic<bool> entered_ = false;
   std::timed_mutex measuring_;
   std::timed_mutex opening_;
 

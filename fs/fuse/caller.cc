@@ -36,10 +36,33 @@ uint64_t ParseHex(std::string_view text) {
 bool HasEndingSignal(std::string_view status) {
   constexpr uint64_t kEnding = 1 << (SIGHUP - 1) | 1 << (SIGINT - 1) | 1 << (SIGQUIT - 1) |
                                1 << (SIGKILL - 1) | 1 << (SIGTERM - 1);
-  return std::ranges::any_of(Split(status, '\n'), [](std::string_view line) {
-    return (line.starts_with("SigPnd:") || line.starts_with("ShdPnd:")) &&
-           (ParseHex(line.substr(7)) & kEnding) != 0;
-  });
+  constexpr uint64_t kHarmless = 1 << (SIGCHLD - 1) | 1 << (SIGCONT - 1) | 1 << (SIGSTOP - 1) |
+                                 1 << (SIGTSTP - 1) | 1 << (SIGTTIN - 1) | 1 << (SIGTTOU - 1) |
+                                 1 << (SIGURG - 1) | 1 << (SIGWINCH - 1);
+  uint64_t pending = 0;
+  uint64_t survived = kHarmless;
+  for (const std::string_view line : Split(status, '\n')) {
+    const std::string_view name = line.substr(0, 7);
+    if (name == "SigPnd:" || name == "ShdPnd:") pending |= ParseHex(line.substr(7));
+    if (name == "SigBlk:" || name == "SigIgn:" || name == "SigCgt:")
+      survived |= ParseHex(line.substr(7));
+  }
+  return (pending & (kEnding | ~survived)) != 0;
+}
+
+// The number of the call that the thread waits in, and its first four arguments.
+std::optional<std::array<uint64_t, 5>> CallOf(pid_t thread) {
+  // The thread sends its request a moment before it goes to sleep.
+  std::string text = ReadAbout(thread, "syscall");
+  for (int tries = 0; tries < 100 && text.starts_with("running"); ++tries) {
+    sched_yield();
+    text = ReadAbout(thread, "syscall");
+  }
+  const std::vector<std::string_view> words = Split(text, ' ');
+  std::array<uint64_t, 5> call{};
+  if (words.size() < call.size() || !ParseNumber(words[0], call[0])) return std::nullopt;
+  for (size_t i = 1; i < call.size(); ++i) call[i] = ParseHex(words[i]);
+  return call;
 }
 
 }  // namespace
@@ -62,16 +85,14 @@ bool Interruption::Counts(pid_t thread) {
 }
 
 bool MayWantSize(pid_t thread) {
-  // The thread sends its request a moment before it goes to sleep.
-  std::string call = ReadAbout(thread, "syscall");
-  for (int tries = 0; tries < 100 && call.starts_with("running"); ++tries) {
-    sched_yield();
-    call = ReadAbout(thread, "syscall");
-  }
-  // The call's number and then its arguments, of which the fourth is the mask.
-  const std::vector<std::string_view> words = Split(call, ' ');
-  return words.size() < 5 || words[0] != std::to_string(SYS_statx) ||
-         (ParseHex(words[4]) & (STATX_SIZE | STATX_BLOCKS)) != 0;
+  const auto call = CallOf(thread);
+  return !call || (*call)[0] != SYS_statx || ((*call)[4] & (STATX_SIZE | STATX_BLOCKS)) != 0;
+}
+
+bool IsEntering(pid_t thread) {
+  constexpr std::array kCalls = {SYS_openat, SYS_openat2, SYS_execve, SYS_chdir};
+  const auto call = CallOf(thread);
+  return call && std::ranges::find(kCalls, (*call)[0]) != kCalls.end();
 }
 
 }  // namespace lz4sfs

@@ -13,7 +13,7 @@ namespace lz4sfs {
 // Decides, for one request that the kernel has marked as interrupted, whether to give it up.
 //
 // The kernel reports any signal, and few programs expect EINTR from a file: a timer or a child's
-// exit must not fail their read. Only signals that ask a program to end count.
+// exit must not fail their read. Only signals that end a program, or ask it to, count.
 class Interruption {
  public:
   bool Counts(pid_t thread);
@@ -29,5 +29,8 @@ class Interruption {
 // False only if the thread is in a statx call that asks for no size, as `ls --color` makes. The
 // kernel does not pass that on.
 bool MayWantSize(pid_t thread);
+
+// True if the thread is in a call that opens, runs or enters a path.
+bool IsEntering(pid_t thread);
 
 }  // namespace lz4sfs

@@ -134,8 +134,13 @@ void Forget(fuse_req_t request, fuse_ino_t node, uint64_t count) {
 void GetAttributes(fuse_req_t request, fuse_ino_t node, fuse_file_info* /*info*/) {
   Answer(request, node, [&](Filesystem& fs) {
     Attributes attributes = fs.tree.GetAttributes(node);
-    if (attributes.size_pending && MayWantSize(fuse_req_ctx(request)->pid))
+    // A scan is better made here, in the check of a folder's mode, than in the lookup that follows:
+    // all who want one name wait for its lookup, and cannot be killed there.
+    const pid_t caller = fuse_req_ctx(request)->pid;
+    if ((attributes.pending == Attributes::Pending::kSize && MayWantSize(caller)) ||
+        (attributes.pending == Attributes::Pending::kEntries && IsEntering(caller))) {
       attributes = fs.tree.Measure(node);
+    }
     const struct stat status = Shown(fs, attributes.status);
     fuse_reply_attr(request, &status, attributes.lifetime);
   });

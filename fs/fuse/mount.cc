@@ -71,7 +71,9 @@ std::string Escaped(std::string_view option) {
 Session NewSession(Filesystem& fs, const MountOptions& options) {
   std::string joined = "-oro,default_permissions,subtype=lz4sfs,fsname=" +
                        Escaped(Printable(fs.source).substr(0, 1024));
-  for (const std::string& option : options.system) (joined += ',') += Escaped(option);
+  for (const std::string& option : options.system) {
+    if (!option.ends_with("symfollow")) (joined += ',') += Escaped(option);
+  }
   std::string program = "lz4sfs";
   std::array arguments = {program.data(), joined.data()};
   fuse_args parsed = FUSE_ARGS_INIT(arguments.size(), arguments.data());
@@ -144,11 +146,15 @@ void Serve(const std::string& source, const std::string& mount_point, Workspace&
                                    : std::filesystem::weakly_canonical(source, ignored).string();
   if (name.empty()) name = source;
   const std::string path = CheckedMountPoint(mount_point, name);
-  Guard guard;
+  const auto has = [&](std::string_view option) {
+    return std::ranges::find(options.system, option) != options.system.end();
+  };
+  // Before libfuse 3.15, its own helper cannot see that a user's mount is dead.
+  Guard guard(has("auto_unmount") && geteuid() != 0 && !has("allow_other") ? path : "");
   workspace.disk.StayBeneath(path);
   TreeOptions shown = options.tree;
   shown.mount_point = path;
-  shown.shared = std::ranges::find(options.system, "allow_other") != options.system.end();
+  shown.shared = has("allow_other");
   const std::unique_ptr<Tree> tree = OpenTree(source, workspace, shown);
   Filesystem fs(*tree, workspace, name);
   fs.uid = options.uid;
@@ -174,6 +180,7 @@ void Serve(const std::string& source, const std::string& mount_point, Workspace&
     guard.Watch(mount->device);
     RaiseReadahead(mount->device);
   }
+  if (has("nosymfollow")) Remount(path, options.system);  // libfuse does not know it.
   tree->Mounted(device.value_or(0), fs.notifier);
   Log(Severity::kInfo, fmt::format("mounted '{}' on '{}'", fs.source, path));
   ready();

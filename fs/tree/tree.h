@@ -22,8 +22,12 @@ inline constexpr double kForever = 1e9;
 struct Attributes {
   struct stat status{};
   double lifetime = kForever;
-  // The size is a stand-in, never 0, or that of an earlier look. Tree::Measure finds the true one.
-  bool size_pending = false;
+  // What Tree::Measure has yet to find out.
+  enum class Pending {
+    kNothing,
+    kSize,     // The size is a stand-in, never 0, or that of an earlier look.
+    kEntries,  // The first lookup in this folder takes a scan.
+  } pending = Pending::kNothing;
 };
 
 // What a name leads to. Node 0 says that it leads to nothing.
@@ -103,7 +107,7 @@ class Tree {
   virtual void Forget(NodeId /*node*/, uint64_t /*count*/) {}
 
   virtual Attributes GetAttributes(NodeId node) = 0;
-  // The same with the true size, which may take a scan.
+  // The same with nothing pending, which may take a scan.
   virtual Attributes Measure(NodeId node) { return GetAttributes(node); }
   // The folder above. Only an immutable tree is asked.
   virtual NodeId ParentOf(NodeId /*folder*/) { return kRootNode; }

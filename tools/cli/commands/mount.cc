@@ -14,7 +14,7 @@ namespace {
 
 constexpr auto kPassedOn = std::to_array<std::string_view>(
     {"allow_other", "allow_root", "auto_unmount", "exec", "noexec", "suid", "nosuid", "dev",
-     "nodev", "context", "fscontext", "defcontext", "rootcontext"});
+     "nodev", "symfollow", "nosymfollow", "context", "fscontext", "defcontext", "rootcontext"});
 // These are for mount(8) and systemd, or mean nothing on a read-only mount.
 constexpr auto kIgnored = std::to_array<std::string_view>({"",
                                                            "defaults",
