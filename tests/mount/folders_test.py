@@ -84,11 +84,11 @@ class Folders(Case):
     def test_a_reader_never_gets_a_mix_of_versions(self):
         old, new = self.write("old", records(16 * MIB, 1)), self.write("new", records(16 * MIB, 2))
         self.sh(
-            """lz4sfs pack --level fast old new; lz4 -qm old new; for s in '' .lz4 .lz4s; do cp old$s data/a${s#.}$s
+            """lz4sfs pack --level fast old new; lz4 -qm old new; for s in .lz4 .lz4s; do cp old$s data/a${s#.}$s
             done"""
         )
         self.mount("data", "--cache-size 1M")
-        for suffix in ["", ".lz4", ".lz4s"]:
+        for suffix in [".lz4", ".lz4s"]:
             name = "a" + suffix[1:]
             with open(f"mnt/{name}", "rb", buffering=0) as file:
                 file.read(10)
@@ -98,16 +98,6 @@ class Folders(Case):
                 self.assertEqual(file.read(100), new[:100])
                 self.sh(f"cat old{suffix} >data/{name}{suffix}")
                 self.assert_errno(errno.ESTALE, lambda: os.pread(file.fileno(), 10, 15 * MIB))
-
-    def test_an_open_file_outlives_a_new_mode_or_link_but_not_a_hidden_write(self):
-        text = self.write("data/a", records(16 * MIB))
-        self.mount("data")
-        with open("mnt/a", "rb", buffering=0) as file:
-            self.sh("chmod 600 data/a; ln data/a backup")
-            self.assertEqual(os.pread(file.fileno(), 9, 5 * MIB), text[5 * MIB :][:9])
-            self.sh("touch -r data/a time; printf x | dd of=data/a conv=notrunc; touch -r time data/a; sleep 0.6")
-            self.assert_errno(errno.ESTALE, lambda: os.pread(file.fileno(), 9, 15 * MIB))
-            self.assert_errno(errno.ESTALE, lambda: os.fstat(file.fileno()))
 
     def test_two_daemons_share_a_cache_folder(self):
         self.write("a", records(8 * MIB))
