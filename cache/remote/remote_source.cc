@@ -23,6 +23,7 @@ constexpr uint64_t kLongestRequest = 32;
 constexpr uint64_t kMostReadahead = 512;
 constexpr uint64_t kRunBeforeReadahead = 3;
 constexpr uint64_t kReadaheadGrowth = 4;
+constexpr uint64_t kMostSlack = 8;
 
 std::string KeyOf(std::string_view text) {
   return text.empty() ? "" : Hex(Bytes(Sha256::Of(AsBytes(text))).first(16));
@@ -161,7 +162,7 @@ class RemoteSource final : public Source {
   mutable std::mutex mutex_;
   mutable std::condition_variable fetched_;
   mutable std::set<uint64_t> fetching_;
-  mutable ReadRuns runs_{1, 8};  // In blocks.
+  mutable ReadRuns runs_{1, kMostSlack};  // In blocks.
   mutable ThreadPool pool_{kReadaheadConnections};
 };
 

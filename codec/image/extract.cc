@@ -110,7 +110,9 @@ class Extraction {
 
   void MakeFiles(int top) {
     // Files without data stay in the order of the walk, which keeps the cursors' ways short.
-    std::ranges::stable_sort(files_, {}, &Item::content_offset);
+    std::ranges::sort(files_, {}, [](const Item& file) {
+      return std::pair(file.content_offset, file.place.folder);
+    });
     std::atomic<size_t> next = 0;
     RunOnThreads(options_.threads, [&] {
       FolderCursor cursor(top, folders_);
