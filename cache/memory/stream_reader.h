@@ -63,6 +63,11 @@ class StreamReader final : public Source, public std::enable_shared_from_this<St
   StreamReader(StreamPtr stream, WindowCache& cache, ThreadPool& pool)
       : stream_(std::move(stream)), cache_(cache), pool_(pool) {}
 
+  // A small file has one window, whose memory the next file can use.
+  ~StreamReader() override { cache_.DropIfCold({owner_, 0}); }
+  StreamReader(const StreamReader&) = delete;
+  StreamReader& operator=(const StreamReader&) = delete;
+
   uint64_t size() const override { return stream_->size(); }
   const Stream& stream() const { return *stream_; }
 

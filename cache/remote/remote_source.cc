@@ -68,8 +68,8 @@ class RemoteSource final : public Source {
       const uint64_t missing = Claim(block, end);
       try {
         if (!std::exchange(tracked, true)) Track(wanted);
-      } catch (
-          const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): then there is no readahead.
+      } catch (const std::bad_alloc&) {
+        runs_ = ReadRuns(1, kMostSlack);  // Then there is no readahead for now.
       }
       lock.unlock();
       if (missing != 0) {
