@@ -24,8 +24,8 @@ set_target_properties(lz4s PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1
 
 if(LZ4SFS_BENCH)
   find_package(benchmark REQUIRED)
-  foreach(program codec_bench random_reader json_peer)
+  foreach(program codec_bench random_reader file_reader json_peer undecoded)
     add_executable(${program} bench/${program}.cc)
-    target_link_libraries(${program} PRIVATE lz4sfs_cache benchmark::benchmark)
+    target_link_libraries(${program} PRIVATE lz4sfs_fs benchmark::benchmark)
   endforeach()
 endif()

@@ -92,8 +92,8 @@ void UnmountOwn(fuse_session* session, const std::string& path,
   try {
     const std::optional<MountRecord> there = FindMount(path);
     ours = !device || (there && there->device == device);
-  } catch (
-      const std::exception&) {  // NOLINT(bugprone-empty-catch): a dead mount is the lesser harm.
+  } catch (const std::exception&) {
+    ours = false;  // A dead mount is the lesser harm.
   }
   if (std::array<int, 2> ends{}; !ours && pipe2(ends.data(), O_CLOEXEC) == 0) {
     close(ends[0]);  // A pipe without a reader polls as a dead connection does.
@@ -140,7 +140,8 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
 }
 
 void Serve(const std::string& source, const std::string& mount_point, Workspace& workspace,
-           const MountOptions& options, const std::function<void()>& ready) {
+           const MountOptions& options, const std::function<void()>& ready,
+           const TreeOpener& open) {
   std::error_code ignored;
   std::string name = IsUrl(source) ? ShownLocation(source)
                                    : std::filesystem::weakly_canonical(source, ignored).string();
@@ -155,7 +156,7 @@ void Serve(const std::string& source, const std::string& mount_point, Workspace&
   TreeOptions shown = options.tree;
   shown.mount_point = path;
   shown.shared = has("allow_other");
-  const std::unique_ptr<Tree> tree = OpenTree(source, workspace, shown);
+  const std::unique_ptr<Tree> tree = open(source, workspace, shown);
   Filesystem fs(*tree, workspace, name);
   fs.uid = options.uid;
   fs.gid = options.gid;

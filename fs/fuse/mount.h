@@ -24,9 +24,13 @@ struct MountOptions {
 std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
                                const TreeOptions& options);
 
+using TreeOpener =
+    std::function<std::unique_ptr<Tree>(const std::string&, Workspace&, const TreeOptions&)>;
+
 // Mounts `source`, calls `ready` once the mount answers, and serves it until it is unmounted or
 // SIGINT, SIGTERM or SIGHUP comes.
 void Serve(const std::string& source, const std::string& mount_point, Workspace& workspace,
-           const MountOptions& options, const std::function<void()>& ready);
+           const MountOptions& options, const std::function<void()>& ready,
+           const TreeOpener& open = OpenTree);
 
 }  // namespace lz4sfs

@@ -8,7 +8,7 @@
 namespace lz4sfs {
 
 // An image or an archive. Its nodes and inode numbers are the same on every mount.
-class ImageTree final : public Tree {
+class ImageTree : public Tree {
  public:
   // Lists the members of an archive, unless that list is saved.
   ImageTree(MemberTreePtr members, image::OverlayNamespace overlay, uint32_t generation = 0)

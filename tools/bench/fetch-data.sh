@@ -46,11 +46,12 @@ linux_tree() {
     linux-source-6.1/{arch,Documentation,fs,include,kernel,net}
 }
 
+# debian_root RELEASE [OPTION...] FOLDER
 debian_root() {
   local mirror
   # shellcheck disable=SC2016
-  mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Codename: bookworm' | sed -n 1p)
-  debootstrap --variant=minbase "${@:1:$#-1}" bookworm "${@: -1}" ${mirror:+"$mirror"} >download/debootstrap.log
+  mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
+  debootstrap --variant=minbase "${@:2:$#-2}" "$1" "${@: -1}" ${mirror:+"$mirror"} >download/debootstrap.log
 }
 
 make_once download/mdn npm_package @mdn/browser-compat-data@8.1.9
@@ -65,5 +66,7 @@ make_once five/Packages package_list
 make_once big.json big_json
 make_once linux-source-6.1.tar.xz linux_archive
 make_once tree linux_tree
-make_once root debian_root
-make_once python-root debian_root --include=python3
+make_once root debian_root bookworm
+make_once python-root debian_root bookworm --include=python3
+# Debian 12 lacks erofsfuse, and its squashfuse is old.
+make_once peers debian_root trixie --include=erofs-utils,erofsfuse,squashfuse

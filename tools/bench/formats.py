@@ -9,7 +9,7 @@ from results import Section
 # The suffix, how it is made, how it is read, and the target against that.
 STREAMS = [
     ("lz4", "lz4 -c", "lz4 -dc", 3),
-    ("zst", "zstd -c", "zstd -dc", 3),
+    ("zst", "zstd -c", "zstd -dc", 2),
     ("gz", "gzip -c", "gzip -dc", 2),
     ("xz", "xz -T1 -c", "xz -T1 -dc", 1.5),
     ("blocks.xz", "xz -T2 -c", "xz -T1 -dc", 1),
@@ -36,7 +36,9 @@ def first_mount(bench: Bench, section: Section, path: str, stock: str, goal: flo
     if path != LINUX:
         with bench.mounted(as_file, path):
             run("cmp mnt/* big.json")
-    section.at_most(f"{workload}, against `{stock}`", section.ratio(workload, OURS.name, stock), goal)
+    section.at_most(f"{workload}, in times of `{stock}`", section.ratio(workload, OURS.name, stock), goal)
+    if name.endswith((".gz", ".zst", ".xz")):
+        section.show_last()
 
 
 def streams(bench: Bench, section: Section) -> None:
@@ -66,7 +68,8 @@ def archives(bench: Bench, section: Section) -> None:
         series = section.get(workload, OURS.name)
         with timed(series), bench.mounted(OURS, LINUX, series):
             agree(workload, run(f"cat mnt/{last}"), expected)
-    section.at_most(f"{workload}, against `tar -xO`", section.ratio(workload, OURS.name, "tar -xO"), 1 / 50)
+    section.at_most(f"{workload}, in times of `tar -xO`", section.ratio(workload, OURS.name, "tar -xO"), 1 / 50)
+    section.show_last()
 
     workload = "first mount and grep -r of tree.tar.gz"
     path = bench.make("tree.tar.gz", "tar -C tree -czf {out} .")

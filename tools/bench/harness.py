@@ -51,10 +51,6 @@ def peak_mib(command: str) -> float:
     return int(run(f"/usr/bin/time -f %M {command} 2>&1 >/dev/null").split()[-1]) / 1024
 
 
-def evict(path: str) -> None:
-    run(f"sync {path} && dd if={path} iflag=nocache count=0 status=none")
-
-
 def warm(path: str) -> None:
     run(f"cat {path} >/dev/null")
 

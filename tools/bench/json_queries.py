@@ -50,7 +50,8 @@ def queries(bench: Bench, section: Section) -> None:
             series.values[-1] /= repeats
             series.cpu_seconds[-1] /= repeats
     fastest = min(section.ratio(workload, peer, "lz4sfs") for peer in ["lz4 -dc, jq", "lz4 -dc, simdjson"])
-    section.at_least("one JSON value, against `lz4 -dc` into the faster of simdjson and jq", fastest, 100)
+    section.at_least("one JSON value, speed against `lz4 -dc` into the faster of simdjson and jq", fastest, 100)
+    section.show_last()
     section.at_most(
         "the same, against a document of a tenth the size",
         section.ratio(workload, "lz4sfs", "lz4sfs, small document"),

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
+import folders
 import formats
 import json_queries
 import mounts
@@ -17,8 +18,8 @@ import scale
 from harness import Bench, run
 
 PARTS: dict[str, Callable[[Bench, results.Section], None]] = {
-    "trees": mounts.trees,
-    "large-file": mounts.large_file,
+    "workloads": mounts.workloads,
+    "folders": folders.folders,
     "files": packing.files,
     "decoding": packing.decoding,
     "images": packing.images,
@@ -35,11 +36,19 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--runs", type=int, default=5, help="repeats of each quick measurement")
     parser.add_argument("--only", nargs="*", choices=PARTS, help="keep the other results, and the packed files")
+    parser.add_argument("--workload", choices=mounts.WORKLOADS, help="run this one alone, and save nothing")
+    parser.add_argument(
+        "--against",
+        type=lambda path: os.path.abspath(path),
+        help="with --workload: another lz4sfs, in place of the peers",
+    )
     arguments = parser.parse_args()
+    if arguments.against and not arguments.workload:
+        parser.error("--against needs --workload")
     docs = Path(__file__).resolve().parents[2] / "docs"
     os.chdir(arguments.folder)
     os.environ["XDG_CACHE_HOME"] = os.path.abspath("cache")
-    if arguments.only is None:
+    if arguments.only is None and arguments.workload is None:
         for path in Path("made").glob("*.lz4s"):
             path.unlink()
     for folder in ["made", "mnt"]:
@@ -52,12 +61,17 @@ def main() -> None:
             " && mount --bind mnt/fuse /dev/fuse && umount mnt"
         )
 
+    if arguments.workload:
+        section = results.Section()
+        mounts.alone(Bench(arguments.runs), section, arguments.workload, arguments.against)
+        print(report.for_terminal(section))
+        return
     sections = results.load(Path("results.json"))
     for name in PARTS if arguments.only is None else arguments.only:
         section = sections[name] = results.Section()
         PARTS[name](Bench(arguments.runs), section)
         results.save(sections, Path("results.json"))
-        print("\n".join(report.series_rows(section) + report.target_rows(section)), flush=True)
+        print(report.for_terminal(section), flush=True)
     if sections.keys() >= PARTS.keys():
         report.write_docs({name: sections[name] for name in PARTS}, docs)
 

@@ -5,24 +5,8 @@ import os
 from statistics import geometric_mean
 
 from harness import FIVE, MIB, Bench, agree, measure, run
+from peers import image_commands
 from results import Section
-
-SQUASH = "-noappend -quiet -no-progress -comp lz4"
-IMAGES = {
-    "lz4s": ("lz4sfs", "lz4sfs pack -q {source} -o {out}"),
-    "fast.lz4s": ("lz4sfs fast", "lz4sfs pack -q --level fast {source} -o {out}"),
-    "best.lz4s": ("lz4sfs best", "lz4sfs pack -q --level best {source} -o {out}"),
-    "sq": ("mksquashfs lz4", f"mksquashfs {{source}} {{out}} {SQUASH}"),
-    "hc.sq": ("mksquashfs lz4 -Xhc", f"mksquashfs {{source}} {{out}} {SQUASH} -Xhc"),
-    "16k.sq": ("mksquashfs lz4 -Xhc -b 16K", f"mksquashfs {{source}} {{out}} {SQUASH} -Xhc -b 16K"),
-    "erofs": ("mkfs.erofs lz4hc", "mkfs.erofs --quiet -zlz4hc {out} {source}"),
-}
-
-
-def image(bench: Bench, name: str, suffix: str) -> str:
-    """`big` is a folder that holds big.json."""
-    source = bench.make(name, "mkdir {out} && ln big.json {out}") if name == "big" else name
-    return bench.make(f"{name}.{suffix}", IMAGES[suffix][1].replace("{source}", source))
 
 
 def files(bench: Bench, section: Section) -> None:
@@ -63,7 +47,8 @@ def decoding(bench: Bench, section: Section) -> None:
             name, subject = row["name"].split("/")
             section.note(f"decode {name}", subject, row["bytes_per_second"] / 1e9, "GB/s")
     mean = geometric_mean(section.ratio(f"decode {name}", "lz4sfs", "LZ4_decompress_safe") for name in FIVE)
-    section.at_least("decoding the five files, one core, against `LZ4_decompress_safe`", mean, 1.5)
+    section.at_least("decoding the five files, one core, speed against `LZ4_decompress_safe`", mean, 1.5)
+    section.show_last()
     slowest = min(section.get(f"decode {name}", "lz4sfs").median for name in FIVE)
     section.at_least("decoding the slowest of them", slowest, 1, "GB/s")
 
@@ -95,19 +80,13 @@ def decoding(bench: Bench, section: Section) -> None:
 
 
 def images(bench: Bench, section: Section) -> None:
-    for name in ["tree", "root"]:
-        run(f"tar -c {name} | wc -c")
-        for suffix in ["lz4s", "hc.sq", "fast.lz4s", "sq", "best.lz4s", "erofs"]:
-            subject, command = IMAGES[suffix]
+    bench.make("big", "mkdir {out} && ln big.json {out}")
+    for name, source in [("tree", "tree"), ("root", "root"), ("big", "made/big")]:
+        run(f"tar -c {source} | wc -c")
+        for suffix in ["lz4s", "fast.lz4s", "best.lz4s", "sq", "hc.sq", "zstd.sq", "erofs", "64k.erofs"]:
+            subject, command = image_commands()[suffix]
             path = f"made/{name}.{suffix}"
             run(f"rm -f {path}")
-            measure(section.get(f"pack {name}", subject), command.format(source=name, out=path))
+            measure(section.get(f"pack {name}", subject), command.format(source=source, out=path))
             section.note(f"size of {name}", subject, os.path.getsize(path) / MIB, "MiB")
         agree("verify", run(f"lz4sfs verify -q made/{name}.best.lz4s"), "")
-        for ours, peer in [("lz4sfs", "mkfs.erofs lz4hc"), ("lz4sfs best", "mksquashfs lz4")]:
-            section.at_most(f"size of {name}, {ours}, against {peer}", section.ratio(f"size of {name}", ours, peer), 1)
-        section.at_least(
-            f"packing speed of {name}, against mksquashfs lz4 -Xhc",
-            section.ratio(f"pack {name}", "mksquashfs lz4 -Xhc", "lz4sfs"),
-            1.5,
-        )

@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from harness import OURS, Bench, agree, measure, run, timed
-from packing import image
+from peers import image
 from results import Section
 
 DELAY_SECONDS = 0.02

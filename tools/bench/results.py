@@ -29,6 +29,7 @@ class Target:
     relation: str
     goal: float
     unit: str
+    shown: bool = False  # In docs/performance.md.
 
     @property
     def met(self) -> bool:
@@ -52,6 +53,13 @@ class Section:
 
     def ratio(self, workload: str, above: str, below: str) -> float:
         return self.get(workload, above).median / self.get(workload, below).median
+
+    def show_last(self) -> None:
+        self.targets[-1].shown = True
+
+    def compare(self, label: str, measured: float) -> None:
+        """A ratio that has no target."""
+        self.at_least(label, measured, 0)
 
     def at_least(self, label: str, measured: float, goal: float, unit: str = "×") -> None:
         self.targets.append(Target(label, measured, "≥", goal, unit))

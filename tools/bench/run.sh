@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # The whole benchmark, as root: run.sh [FOLDER] [--runs N] [--only PART...]
-# FOLDER holds the data, about 6 GB, and gets results.json. Its path may have no blanks.
+# One workload, beside another build: run.sh [FOLDER] --workload NAME [--against LZ4SFS]
+# FOLDER holds the data, about 12 GB, and gets results.json. Its path may have no blanks.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 # shellcheck source=tools/setup.sh
@@ -14,11 +15,13 @@ if [[ $# -gt 0 && $1 != -* ]]; then
 fi
 install_packages "${BUILD_PACKAGES[@]}" libbenchmark-dev squashfuse squashfs-tools erofs-utils \
   archivemount lz4 zstd xz-utils lzip bzip2 ncompress jq strace time curl nginx-light podman runc \
-  debootstrap python3-matplotlib
+  ripgrep debootstrap python3-matplotlib
 command -v npm >/dev/null || install_packages npm
 build build -DLZ4SFS_BENCH=ON
 tools/bench/fetch-data.sh "$data"
 # The copy is for the runs as another user, who may not reach the checkout.
-install -D -t "$data/bin" build/{lz4sfs,codec_bench,random_reader,json_peer}
+install -D -t "$data/bin" build/{lz4sfs,codec_bench,random_reader,file_reader,json_peer,undecoded}
 # No mount outlives a namespace of its own.
-PATH="$data/bin:$PATH" exec unshare --mount /usr/bin/python3 -B tools/bench/main.py "$data" "$@"
+main=$PWD/tools/bench/main.py
+cd "$OLDPWD"
+PATH="$data/bin:$PATH" exec unshare --mount /usr/bin/python3 -B "$main" "$data" "$@"
