@@ -5,39 +5,10 @@ import errno
 import gzip
 import itertools
 import json
-import threading
-import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from types import SimpleNamespace
 
 from tests.support import MIB, Case, noise
-
-
-class Request(BaseHTTPRequestHandler):
-    protocol_version = "HTTP/1.1"
-
-    def log_message(self, *_):
-        pass
-
-    def do_GET(self):
-        # One handler serves all the requests of its connection.
-        self.server.seen.append(SimpleNamespace(path=self.path, headers=self.headers, time=time.monotonic()))
-        self.server.answer(self)
-
-    def send(self, status, body=b"", **fields):
-        self.send_response(status)
-        for name, value in {"Content_Length": len(body), **fields}.items():
-            self.send_header(name.replace("_", "-"), str(value))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def send_range(self, content, etag='"1"', adjust=lambda first, last: (first, last), **fields):
-        if self.headers["If-None-Match"] == etag:
-            return self.send(304, ETag=etag)
-        first, last = adjust(*map(int, self.headers["Range"][6:].split("-")))
-        body = content[first : last + 1]
-        self.send(206, body, Content_Range=f"bytes {first}-{first + len(body) - 1}/{len(content)}", ETag=etag, **fields)
+from tests.web_server import serve
 
 
 class Servers(Case):
@@ -49,15 +20,6 @@ class Servers(Case):
         self.sh("lz4sfs pack --level fast a")
         self.packed = Path("a.lz4s").read_bytes()
 
-    def serve(self, answer):
-        server = ThreadingHTTPServer(("127.0.0.1", 0), Request)
-        server.answer, server.seen, server.handle_error = answer, [], lambda *_: None
-        server.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        self.addCleanup(server.server_close)
-        self.addCleanup(server.shutdown)
-        return server
-
     def fetch(self, url, flags=""):
         return self.attempt(f"lz4sfs pack --level fast '{url}' {flags} -o - | lz4sfs cat -").stdout
 
@@ -68,7 +30,7 @@ class Servers(Case):
             etag = 'W/"1"' if request.path == "/weak" else '"1"'
             request.send_range(self.contents[number], etag, Vary="Authorization")
 
-        site = self.serve(answer).url
+        site = serve(self, answer).url
         for path, header in [("latest", ""), ("get?st={}", ""), ("get?sig={}", ""), ("weak", "")] + [
             ("a", "X-Object-Key: {}"),
             ("b", "Authorization: Bearer {}"),
@@ -79,8 +41,8 @@ class Servers(Case):
                 self.assertTrue(got == self.contents[number], path)
 
     def test_a_new_signature_behind_a_redirect_keeps_the_cached_bytes(self):
-        store = self.serve(lambda request: request.send_range(self.content))
-        site = self.serve(lambda request: request.send(307, Location=f"{store.url}/a?sv=1&sig={len(store.seen)}"))
+        store = serve(self, lambda request: request.send_range(self.content))
+        site = serve(self, lambda request: request.send(307, Location=f"{store.url}/a?sv=1&sig={len(store.seen)}"))
         self.assertTrue(self.fetch(site.url + "/a") == self.content)
         before = len(store.seen)
         self.assertTrue(self.fetch(site.url + "/a") == self.content)
@@ -96,7 +58,7 @@ class Servers(Case):
                 request.send_range(self.packed if place == "home" else self.packed[::-1])
 
         place, ticket = "home", 1
-        self.mount(self.serve(answer).url + "/a.lz4s")
+        self.mount(serve(self, answer).url + "/a.lz4s")
         place, ticket = "mirror", 2
         self.assert_errno(errno.EIO, Path("mnt/a").read_bytes)
         self.assertIn("another object", self.log())
@@ -108,8 +70,8 @@ class Servers(Case):
             lambda first, last: (first, min(last, first + 49999)),
             lambda first, last: (first & ~99999, last + 9),
         ]:
-            server = self.serve(
-                lambda request: request.send_range(self.packed, "W/" * (len(server.seen) % 2) + '"1"', adjust)
+            server = serve(
+                self, lambda request: request.send_range(self.packed, "W/" * (len(server.seen) % 2) + '"1"', adjust)
             )
             self.sh(f"lz4sfs cat {server.url}/a.lz4s | cmp - a")
 
@@ -120,7 +82,7 @@ class Servers(Case):
             stated = {"Content_Range": f"bytes {first}-{first + len(body) - 1}/{len(self.content)}"}
             request.send(200, body, **(stated if request.path == "/stated" else {}))
 
-        site = self.serve(answer).url
+        site = serve(self, answer).url
         self.assertTrue(self.fetch(site + "/stated") == self.content)
         self.fails(f"lz4sfs pack {site}/silent -o out", "Range")
 
@@ -129,7 +91,7 @@ class Servers(Case):
             new = len(server.seen) > 2
             request.send_range(self.contents[new], 'W/"1"', Last_Modified=f"Mon, 01 Jan 202{new:d} 00:00:00 GMT")
 
-        server = self.serve(answer)
+        server = serve(self, answer)
         self.fails(f"lz4sfs pack {server.url}/a -o out", "changed on the server")
 
     def test_a_link_may_serve_only_once(self):
@@ -139,11 +101,11 @@ class Servers(Case):
             spent = [seen.path for seen in server.seen].count(request.path) > 1
             request.send(403) if spent else request.send_range(self.packed)
 
-        tickets, server = itertools.count(), self.serve(answer)
+        tickets, server = itertools.count(), serve(self, answer)
         self.sh(f"lz4sfs cat {server.url}/a.lz4s | cmp - a")
 
     def test_a_416_means_empty_only_with_a_size_of_0(self):
-        site = self.serve(lambda request: request.send(416, Content_Range=f"bytes */{request.path[1:]}")).url
+        site = serve(self, lambda request: request.send(416, Content_Range=f"bytes */{request.path[1:]}")).url
         self.assertEqual(self.sh(f"lz4sfs pack {site}/0 -o - | lz4sfs cat -"), "")
         for size in ["5000", "unknown"]:
             self.fails(f"lz4sfs pack {site}/{size} -o out", "416")
@@ -154,7 +116,7 @@ class Servers(Case):
                 return request.send_range(gzip.compress(self.content, 1, mtime=0), Content_Encoding="gzip")
             request.send(200, self.content, x_goog_stored_content_encoding="gzip")
 
-        site = self.serve(answer).url
+        site = serve(self, answer).url
         self.sh(f"for run in 1 2; do lz4sfs cat {site}/a.gz | cmp - a; done")
 
     def test_retry_after_holds_behind_a_redirect(self):
@@ -163,7 +125,7 @@ class Servers(Case):
                 return request.send(302, Location="/store")
             request.send(429, Retry_After=1) if len(server.seen) == 3 else request.send_range(self.packed)
 
-        server = self.serve(answer)
+        server = serve(self, answer)
         self.sh(f"lz4sfs info {server.url}/a.lz4s")
         self.assertGreaterEqual(server.seen[3].time - server.seen[2].time, 1)
 
@@ -175,11 +137,11 @@ class Servers(Case):
             request.send(307, Location=f"{store.url}/a.lz4s?ticket={token}")
 
         token = "first"
-        tokens = self.serve(lambda request: request.send(200, json.dumps({"access_token": token}).encode()))
-        store = self.serve(
-            lambda request: request.send_range(self.packed) if token in request.path else request.send(403)
+        tokens = serve(self, lambda request: request.send(200, json.dumps({"access_token": token}).encode()))
+        store = serve(
+            self, lambda request: request.send_range(self.packed) if token in request.path else request.send(403)
         )
-        site = self.serve(registry)
+        site = serve(self, registry)
         self.mount(site.url.replace("//", "//me:p%40ss@") + "/a.lz4s")
         token = "second"
         self.sh("cmp mnt/a a")
