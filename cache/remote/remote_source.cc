@@ -18,6 +18,7 @@ namespace {
 
 constexpr size_t kBlockSize = BlockStore::kBlockSize;
 constexpr unsigned kReadaheadConnections = 6;
+constexpr uint64_t kMostAnnounced = kGiB;
 // These count blocks.
 constexpr uint64_t kLongestRequest = 32;
 constexpr uint64_t kMostReadahead = 512;
@@ -42,6 +43,9 @@ class RemoteSource final : public Source {
   bool remote() const override { return true; }
 
   void WillNeed(Range range) const override {
+    // What does not fit would push out its own start.
+    range.size = std::min(range.size, in_memory_ ? memory_.capacity() / 2 : kMostAnnounced);
+    if (range.size == 0) return;
     const std::scoped_lock lock(mutex_);
     FetchAhead(range.offset / kBlockSize, DivideUp(range.end(), kBlockSize));
   }

@@ -26,6 +26,8 @@ inline constexpr size_t kSmallBlobSize = kMiB;
 inline constexpr size_t kExternalDictionaries = 4096;
 // A file in a folder to be packed that has to be read to find its size, as those under /proc.
 inline constexpr size_t kUnsizedFileSize = kGiB;
+// A file given with --prefetch.
+inline constexpr size_t kRecordFileSize = 256 * kMiB;
 // A file given with --dict.
 inline constexpr size_t kDictionaryFileSize = 16 * kMiB;
 // What one decoder may allocate: `zstd --long=31` needs 2 GiB, `xz -9` 65 MiB.

@@ -29,6 +29,10 @@ Image::Image(const lz4s::v2::Container& container)
       names_(container.Section(kNamesSection)),
       extents_(container.Section(kExtentsSection)),
       values_(container.Section(kValuesSection)) {
+  if (container.Has(kPrefetchSection)) {
+    prefetch_ = ReadRecord<Range>(*container.Section(kPrefetchSection), 0)
+                    .Below(container.trailer().content_size);
+  }
   if (inode_count() == 0) FailDamaged("damaged: its tree has no root");
   if (std::max(inode_count() - 1, entries_->size() / sizeof(StoredEntry)) > limits::kTreeEntries) {
     Fail(ErrorKind::kLimit, "its tree is over the limit of {} entries", limits::kTreeEntries);

@@ -27,6 +27,8 @@ class Image {
   explicit Image(const lz4s::v2::Container& container);
 
   const TreeHeader& header() const { return header_; }
+  // The part of the content that is read at the start of a program. Empty if none is marked.
+  Range prefetch() const { return prefetch_; }
   uint64_t inode_count() const { return inodes_->size() / sizeof(Inode); }
 
   Inode GetInode(uint64_t number) const;
@@ -61,6 +63,7 @@ class Image {
   Extent ReadExtent(const Inode& file, uint64_t index) const;
 
   TreeHeader header_;
+  Range prefetch_;
   SourcePtr inodes_;
   SourcePtr entries_;
   SourcePtr names_;

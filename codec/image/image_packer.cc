@@ -8,25 +8,20 @@ namespace {
 // Up to this size a file waits in memory until its hash says whether it is new.
 constexpr uint64_t kSmallFileSize = 4 * kMiB;
 
-std::string Normalised(std::string_view path) {
-  std::string joined;
-  for (const std::string& step : PathSteps(path)) joined += (joined.empty() ? "" : "/") + step;
-  return joined;
-}
-
 }  // namespace
 
 ImagePacker::ImagePacker(Sink& out, const PackOptions& pack, ImageOptions options)
     : options_(std::move(options)),
       tree_(options_.whiteouts, options_.owner.value_or(Owner{})),
+      prefetch_(options_.prefetch),
       packer_(out, pack) {}
 
 bool ImagePacker::Excludes(std::string_view path) const {
   if (options_.excludes.empty()) return false;
-  const std::string whole = Normalised(path);
+  const std::string whole = NormalPath(path);
   for (const std::string& exclude : options_.excludes) {
     const bool anchored = exclude.starts_with("/") || exclude.starts_with("./");
-    const std::string pattern = Normalised(exclude);
+    const std::string pattern = NormalPath(exclude);
     for (size_t at = 0; at < whole.size();) {
       if (fnmatch(pattern.c_str(), &whole[at], FNM_LEADING_DIR) == 0) return true;
       at = anchored ? whole.size() : std::min(whole.find('/', at), whole.size()) + 1;
@@ -48,7 +43,9 @@ std::optional<TreeBuilder::NodeId> ImagePacker::Add(Member member) {
   if (options_.latest_time && member.mtime.tv_sec >= *options_.latest_time) {
     member.mtime = {*options_.latest_time, 0};
   }
-  return tree_.Add(member);
+  const std::optional<TreeBuilder::NodeId> file = tree_.Add(member);
+  if (file) prefetch_.Note(*file, member);
+  return file;
 }
 
 Digest ImagePacker::Run(const Produce& produce, uint64_t data_size, Sink& out, bool report) const {
@@ -73,7 +70,10 @@ void ImagePacker::Store(TreeBuilder::NodeId file, uint64_t data_size, const Prod
     tree_.SetContent(file, entry->second);
     return added;
   };
-  if (data_size <= kSmallFileSize) {
+  if (prefetch_.Concerns(file)) {
+    FunctionSink divided = prefetch_.Divide(file, packer_, offset);
+    Run(produce, data_size, divided, true);
+  } else if (data_size <= kSmallFileSize) {
     small_file_.bytes.clear();
     if (is_new(Run(produce, data_size, small_file_, true))) packer_.Write(small_file_.bytes);
   } else if (large_sizes_.insert(data_size).second) {
@@ -88,7 +88,13 @@ void ImagePacker::Store(TreeBuilder::NodeId file, uint64_t data_size, const Prod
 }
 
 void ImagePacker::Finish(std::string_view oci_config) {
+  const Range marked = prefetch_.Finish(packer_, packer_.content_size(), tree_);
+  if (marked.size == 0 && !options_.prefetch.empty())
+    Fail(ErrorKind::kIo, "it has none of the files that --prefetch names");
   lz4s::v2::ContainerWriter& container = packer_.EndContent();
+  if (marked.size != 0)
+    container.AddSection(kPrefetchSection, lz4s::v2::ContainerWriter::Need::kOptional,
+                         BytesOf(marked));
   if (!oci_config.empty()) {
     container.AddSection(kOciConfigSection, lz4s::v2::ContainerWriter::Need::kOptional,
                          AsBytes(oci_config));

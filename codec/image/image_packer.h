@@ -7,6 +7,7 @@
 #include <unordered_set>
 #include <vector>
 
+#include "codec/image/prefetch_layout.h"
 #include "codec/image/tree_builder.h"
 #include "codec/lz4s/v2/packer.h"
 
@@ -16,6 +17,7 @@ struct ImageOptions {
   Whiteouts whiteouts = Whiteouts::kKeep;
   // Shell patterns. One that starts with "/" or "./" matches from the root, others at any depth.
   std::vector<std::string> excludes;
+  std::vector<ReadPart> prefetch;  // What is laid out together, and marked.
   std::optional<Owner> owner;
   std::optional<int64_t> latest_time;     // Later times become this one.
   std::function<void(uint64_t)> on_data;  // Told of each piece of data that has been read.
@@ -48,6 +50,7 @@ class ImagePacker {
   std::map<Digest, uint64_t> stored_;
   std::unordered_set<uint64_t> large_sizes_;
   MemorySink small_file_;
+  PrefetchLayout prefetch_;
   lz4s::v2::V2Packer packer_;
 };
 

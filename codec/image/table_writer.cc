@@ -61,6 +61,9 @@ class TreeBuilder::TableWriter {
       AddEntries(*node.children, inode);
     } else if (node.target != nullptr) {
       inode.data = ValueOffset(*node.target);
+    } else if (const auto scattered = tree_.scattered_.find(id);
+               scattered != tree_.scattered_.end()) {
+      AddExtents(scattered->second, inode);
     } else if (S_ISREG(inode.mode)) {
       AddData(node.content_offset, inode);
     }
@@ -91,14 +94,25 @@ class TreeBuilder::TableWriter {
       header_.file_bytes += file.size;
       return;
     }
-    header_.flags |= TreeHeader::kHasHoles;
-    const auto ranges = std::span(tree_.sparse_data_).subspan(file.data, file.extra);
-    file.data = extents_.size() / sizeof(Extent);
-    for (const Range& range : ranges) {
-      extents_.Write(BytesOf(Extent{range.offset, content_offset, range.size}));
-      content_offset += range.size;
-      header_.file_bytes += range.size;
+    std::vector<Extent> extents;
+    for (const Range& range : std::span(tree_.sparse_data_).subspan(file.data, file.extra)) {
+      extents.push_back(
+          {range.offset, std::exchange(content_offset, content_offset + range.size), range.size});
     }
+    AddExtents(extents, file);
+  }
+
+  void AddExtents(const std::vector<Extent>& extents, Inode& file) {
+    if (extents.size() == 1 && extents[0].size == file.size) {
+      AddData(extents[0].content_offset, file);
+      return;
+    }
+    header_.flags |= TreeHeader::kHasHoles;
+    file.flags |= Inode::kSparse;
+    file.data = extents_.size() / sizeof(Extent);
+    file.extra = static_cast<uint32_t>(extents.size());
+    extents_.Write(RecordBytes(extents));
+    for (const Extent& extent : extents) header_.file_bytes += extent.size;
   }
 
   uint64_t ValueOffset(const std::string& value) {

@@ -21,6 +21,7 @@ inline constexpr std::string_view kNamesSection = "names";
 inline constexpr std::string_view kExtentsSection = "extents";
 inline constexpr std::string_view kValuesSection = "values";
 inline constexpr std::string_view kOciConfigSection = "oci-config";
+inline constexpr std::string_view kPrefetchSection = "prefetch";
 
 // Inodes are numbered breadth first, so the files of one folder are neighbours.
 using InodeNumber = uint32_t;

@@ -41,6 +41,12 @@ std::vector<std::string> PathSteps(std::string_view path) {
   return steps;
 }
 
+std::string NormalPath(std::string_view path) {
+  std::string joined;
+  for (const std::string& step : PathSteps(path)) joined += (joined.empty() ? "" : "/") + step;
+  return joined;
+}
+
 TreeBuilder::TreeBuilder(Whiteouts whiteouts, Owner implied_owner) : whiteouts_(whiteouts) {
   implied_folder_.mode = S_IFDIR | 0755;
   implied_folder_.uid = implied_owner.uid;

@@ -40,6 +40,11 @@ class TreeBuilder {
   // Says that the file's data stands in the content from `offset` on, without its holes.
   void SetContent(NodeId file, uint64_t offset) { nodes_[file].content_offset = offset; }
 
+  // In place of that, for data that stands in several places.
+  void SetExtents(NodeId file, std::vector<Extent> extents) {
+    scattered_[file] = std::move(extents);
+  }
+
   // Members that follow belong to the next layer.
   void BeginLayer() { ++layer_; }
   // For each node, whether a name still leads to it.
@@ -80,6 +85,7 @@ class TreeBuilder {
   bool has_acls_ = false;
   std::deque<Node> nodes_;
   std::vector<Range> sparse_data_;
+  std::map<NodeId, std::vector<Extent>> scattered_;
   std::unordered_set<std::string> values_;
 };
 
@@ -88,5 +94,7 @@ void CheckDepth(size_t depth);
 
 // The names along `path`, without "." and empty ones.
 std::vector<std::string> PathSteps(std::string_view path);
+// The same, joined again.
+std::string NormalPath(std::string_view path);
 
 }  // namespace lz4sfs::image

@@ -202,6 +202,12 @@ std::optional<Snapshot::Fate> Snapshot::Judge(const Look& last, const Look& look
   return same_version ? intact : Fate::kSuperseded;
 }
 
+void Snapshot::WillNeed(Range range) const {
+  if (range.size == 0) return;  // That would stand for all the rest.
+  posix_fadvise(file_.fd(), static_cast<off_t>(range.offset), static_cast<off_t>(range.size),
+                POSIX_FADV_WILLNEED);
+}
+
 void Snapshot::CheckUnchanged() const {
   if (Examine(false) == Fate::kChanged) FailChanged();
 }

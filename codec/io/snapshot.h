@@ -39,6 +39,7 @@ class Snapshot final : public Source {
 
   uint64_t size() const override;
   void CheckUnchanged() const override;
+  void WillNeed(Range range) const override;
   std::string identity() const override;
   std::string known_hash() const override;
   void NoteHash(const std::string& hash) const override;

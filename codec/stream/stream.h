@@ -31,6 +31,9 @@ class Stream {
   // The byte at `offset` may be served before the check that covers it. That check is made when
   // the byte at the returned offset is decoded.
   virtual uint64_t CheckedAt(uint64_t offset) const { return offset; }
+  // A hint that all of `range` is about to be read.
+  virtual void WillNeed(Range /*range*/) const {}
+
   // Null unless the stream is the bytes of that source, as they are.
   virtual SourcePtr plain_source() const { return nullptr; }
   // How many bytes from `offset` on are known to be zeros without decoding them.

@@ -39,11 +39,16 @@ void Answer(fuse_req_t request, NodeId node, Work work) {
   fuse_reply_err(request, code);
 }
 
+template <typename Note>
+void Plan(Filesystem& fs, Note note) {
+  if (!fs.recorder) fs.pusher.Tell(note);
+}
+
 // These two fill in their handlers.
 void AddNameHandlers(fuse_lowlevel_ops& operations);
 void AddFileHandlers(fuse_lowlevel_ops& operations);
 
-// Stores a file's bytes in the page cache. False if that failed.
-bool Push(Filesystem& fs, NodeId file, uint64_t size);
+// Stores a file's bytes in the page cache.
+Pusher::Outcome Push(Filesystem& fs, const PushPlanner::File& file);
 
 }  // namespace lz4sfs

@@ -7,6 +7,9 @@
 namespace lz4sfs {
 namespace {
 
+constexpr uint64_t kLargestStore = 256 * kKiB;
+constexpr int kMostStores = 4;
+
 void Close(Filesystem& fs, NodeId node, Tree::Handle* handle) {
   if (handle != nullptr && handle->local_fd >= 0)
     fs.extensions.Release(fuse_session_fd(fs.session), node);
@@ -34,7 +37,7 @@ void Open(fuse_req_t request, fuse_ino_t node, fuse_file_info* info) {
     info->keep_cache = handle->cacheable ? 1 : 0;
     info->cache_readdir = kFolder && handle->cacheable ? 1 : 0;
     info->direct_io = !kFolder && ReadsDirectly(fs, *handle) ? 1 : 0;
-    if (handle->local_fd >= 0)
+    if (handle->local_fd >= 0 && !fs.recorder)
       fs.extensions.PassThrough(fuse_session_fd(fs.session), node, handle->local_fd);
     info->fh = reinterpret_cast<uint64_t>(handle.release());
     if (fuse_reply_open(request, info) != 0) Close(fs, node, HandleOf(info));
@@ -60,7 +63,7 @@ ReadBuffers& OwnBuffers() {
 
 void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_file_info* info) {
   Answer(request, file, [&](Filesystem& fs) {
-    if (offset == 0) fs.pusher.Tell([&](PushPlanner& planner) { planner.NoteRead(file); });
+    if (offset == 0) Plan(fs, [&](PushPlanner& planner) { planner.NoteRead(file); });
     Gathered& bytes = OwnBuffers().bytes;
     std::vector<iovec>& vector = OwnBuffers().vector;
     bytes.Reset(size);
@@ -71,6 +74,7 @@ void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_f
       vector.push_back({const_cast<uint8_t*>(piece.data()), piece.size()});
       fs.read_bytes.Add(piece.size());
     }
+    if (fs.recorder) fs.recorder->NoteRead(file, {static_cast<uint64_t>(offset), size});
     fs.reads.Add();
     fuse_reply_iov(request, vector.data(), static_cast<int>(vector.size()));
   });
@@ -90,24 +94,40 @@ void Seek(fuse_req_t request, fuse_ino_t file, off_t offset, int whence, fuse_fi
   });
 }
 
-}  // namespace
-
-bool Push(Filesystem& fs, NodeId file, uint64_t size) try {
+bool Store(Filesystem& fs, NodeId file, Range range) {
   Gathered& bytes = OwnBuffers().bytes;
   ByteVector& joined = OwnBuffers().joined;
-  bytes.Reset(size);
+  bytes.Reset(range.size);
   const Defer unpin([&] { bytes.Reset(0); });
-  fs.tree.Read(file, nullptr, {0, size}, bytes);
+  fs.tree.Read(file, nullptr, range, bytes);
   joined.clear();
   if (bytes.pieces().size() != 1) {
     for (const Bytes piece : bytes.pieces()) AppendBytes(joined, piece);
   }
-  if (!fs.notifier.Store(file, 0, bytes.pieces().size() == 1 ? bytes.pieces()[0] : joined))
-    return false;
-  fs.read_bytes.Add(size);
+  const Bytes whole = bytes.pieces().size() == 1 ? bytes.pieces()[0] : joined;
+  // Just after a lookup is answered, the kernel may not have made the inode yet.
+  for (int tries = 1; !fs.notifier.Store(file, range.offset, whole); ++tries) {
+    if (tries == kMostStores) return false;
+    sched_yield();
+  }
+  fs.read_bytes.Add(range.size);
   return true;
+}
+
+}  // namespace
+
+Pusher::Outcome Push(Filesystem& fs, const PushPlanner::File& file) try {
+  const std::vector<Range> parts =
+      file.marked_parts ? fs.tree.MarkedParts(file.node) : std::vector<Range>{{0, file.size}};
+  for (const Range& part : parts) {
+    for (uint64_t at = part.offset; at < part.end(); at += kLargestStore) {
+      if (!Store(fs, file.node, {at, std::min(kLargestStore, part.end() - at)}))
+        return Pusher::Outcome::kFailed;
+    }
+  }
+  return parts.empty() ? Pusher::Outcome::kNothing : Pusher::Outcome::kStored;
 } catch (const std::exception&) {
-  return false;  // If somebody does read the file, the error is reported then.
+  return Pusher::Outcome::kFailed;  // If somebody does read the file, the error is reported then.
 }
 
 void AddFileHandlers(fuse_lowlevel_ops& operations) {

@@ -70,7 +70,7 @@ Filesystem::Filesystem(Tree& shown, Workspace& shared, std::string source_name)
       source(std::move(source_name)),
       traits(shown.traits()),
       extensions(!shown.immutable()),
-      pusher([this](PushPlanner::File file) { return Push(*this, file.node, file.size); }) {}
+      pusher([this](PushPlanner::File file) { return Push(*this, file); }) {}
 
 const fuse_lowlevel_ops& Filesystem::Operations() {
   static const fuse_lowlevel_ops kOperations = [] {

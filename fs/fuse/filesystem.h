@@ -9,6 +9,7 @@
 #include "fs/fuse/extensions.h"
 #include "fs/fuse/notifier.h"
 #include "fs/fuse/pusher.h"
+#include "fs/fuse/recorder.h"
 #include "fs/tree/tree.h"
 
 struct fuse_lowlevel_ops;
@@ -37,6 +38,8 @@ struct Filesystem {
   fuse_session* session = nullptr;
   bool kernel_skips_open = false;
   bool kernel_skips_opendir = false;
+  std::optional<Recorder>
+      recorder;  // It must see every read: then none is pushed or passed through.
   Extensions extensions;
   Notifier notifier{session};
   Pusher pusher;

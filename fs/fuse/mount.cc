@@ -135,7 +135,7 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
     Fail(ErrorKind::kUnsupported,
          "the image is not a layer: make one with 'lz4sfs pack --tar --layer'");
   }
-  members->data().Reader();
+  members->data().Reader()->stream().WillNeed(members->tables().prefetch());
   return std::make_unique<ImageTree>(std::move(members), options.overlay, file.Fingerprint());
 }
 
@@ -158,6 +158,7 @@ void Serve(const std::string& source, const std::string& mount_point, Workspace&
   shown.shared = has("allow_other");
   const std::unique_ptr<Tree> tree = open(source, workspace, shown);
   Filesystem fs(*tree, workspace, name);
+  if (!options.record.empty()) fs.recorder.emplace(options.record, *tree);
   fs.uid = options.uid;
   fs.gid = options.gid;
   fuse_set_log_func(LogForLibfuse);

@@ -14,6 +14,7 @@ namespace lz4sfs {
 
 struct MountOptions {
   TreeOptions tree;
+  std::string record;  // Where reads are noted, if anywhere.
   std::optional<uid_t> uid;
   std::optional<gid_t> gid;
   // For libfuse and the kernel, such as "allow_other" and "noexec".

@@ -34,7 +34,11 @@ Found Find(Tree& tree, NodeId node, std::string_view name) {
 void Lookup(fuse_req_t request, fuse_ino_t folder, const char* name) {
   Answer(request, folder, [&](Filesystem& fs) {
     const fuse_entry_param entry = EntryOf(fs, Find(fs.tree, folder, name));
+    if (fs.recorder) fs.recorder->NoteName(folder, name, entry.ino);
     if (fuse_reply_entry(request, &entry) != 0 && entry.ino != 0) fs.tree.Forget(entry.ino, 1);
+    if (fs.traits.has_marks && S_ISREG(entry.attr.st_mode)) {
+      Plan(fs, [&](PushPlanner& planner) { planner.NoteMayBeMarked(entry.ino); });
+    }
   });
 }
 
@@ -95,6 +99,7 @@ void List(fuse_req_t request, fuse_ino_t folder, size_t size, off_t offset, fuse
                      if (!add(name, EntryOf(fs, found), next + kDots)) return false;
                      const struct stat& status = found.attributes.status;
                      if (found.node == 0) return true;
+                     if (kPlus && fs.recorder) fs.recorder->NoteName(folder, name, found.node);
                      if (!kPlus) {
                        fs.tree.Forget(found.node, 1);
                      } else if (S_ISREG(status.st_mode) && status.st_size != 0 &&
@@ -106,11 +111,15 @@ void List(fuse_req_t request, fuse_ino_t folder, size_t size, off_t offset, fuse
     } catch (const std::exception&) {
       if (filled == 0) throw;  // Otherwise the next request meets the error.
     }
-    fs.pusher.Tell([&](PushPlanner& planner) {
+    Plan(fs, [&](PushPlanner& planner) {
       for (const PushPlanner::File& file : files) planner.NoteListed(folder, file);
       if (filled == 0) planner.NoteListingEnded(folder);
     });
     fuse_reply_buf(request, AsText(buffer.span()).data(), filled);
+    if (!fs.traits.has_marks) return;
+    Plan(fs, [&](PushPlanner& planner) {
+      for (const PushPlanner::File& file : files) planner.NoteMayBeMarked(file.node);
+    });
   });
 }
 

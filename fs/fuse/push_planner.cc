@@ -48,7 +48,8 @@ void PushPlanner::NoteRead(NodeId file) {
   const Listed* after = At(position + 1, read.folder);
   if (Served(before) || Served(after)) {
     trust_ = std::min(trust_ + kTrustForNeighbour, kMostTrust);
-    if (Served(before) != Served(after) && before != nullptr && after != nullptr && !has_plans())
+    if (Served(before) != Served(after) && before != nullptr && after != nullptr &&
+        planned_.empty())
       backwards_ = Served(after);
   } else {
     trust_ = (backwards_ ? after : before) == nullptr ? std::max(trust_ - 1, 0) : trust_ / 2;
@@ -61,8 +62,19 @@ void PushPlanner::NoteRead(NodeId file) {
   Plan(read.folder, backwards_ ? position - 2 : position + 2);
 }
 
+void PushPlanner::NoteMayBeMarked(NodeId file) {
+  // The start of a program is long over by then.
+  if (asked_for_marks_.size() < kMostListed && asked_for_marks_.insert(file).second)
+    maybe_marked_.push_back(file);
+}
+
 std::optional<PushPlanner::File> PushPlanner::Next() {
-  for (; has_plans(); planned_.pop_front()) {
+  if (!maybe_marked_.empty()) {
+    const File file{maybe_marked_.front(), 0, true};
+    maybe_marked_.pop_front();
+    return file;
+  }
+  for (; !planned_.empty(); planned_.pop_front()) {
     if (planned_.front() < first_position_) continue;
     Listed& next = listed_[planned_.front() - first_position_];
     if (Served(&next)) continue;

@@ -5,6 +5,7 @@
 #include <optional>
 #include <unordered_map>
 
+#include <unordered_set>
 #include "fs/tree/tree.h"
 
 namespace lz4sfs {
@@ -16,6 +17,7 @@ class PushPlanner {
   struct File {
     NodeId node;
     uint64_t size;
+    bool marked_parts = false;  // Only those are pushed, if it has any.
   };
 
   void NoteListed(NodeId folder, File file);
@@ -24,7 +26,10 @@ class PushPlanner {
   // Somebody reads this file's start.
   void NoteRead(NodeId file);
 
-  bool has_plans() const { return !planned_.empty(); }
+  // The kernel knows this file of an image that has marks.
+  void NoteMayBeMarked(NodeId file);
+
+  bool has_plans() const { return !planned_.empty() || !maybe_marked_.empty(); }
   std::optional<File> Next();
   void DropPlans() { planned_.clear(); }
 
@@ -45,6 +50,8 @@ class PushPlanner {
   uint64_t first_position_ = 0;
   std::unordered_map<NodeId, uint64_t> positions_;
   std::deque<uint64_t> planned_;
+  std::deque<NodeId> maybe_marked_;
+  std::unordered_set<NodeId> asked_for_marks_;
   int trust_ = 0;
   bool backwards_ = false;  // Some walkers take a folder's files from a stack, last first.
 };

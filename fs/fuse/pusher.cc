@@ -26,13 +26,13 @@ void Pusher::Work() {
     pushing_ = file.has_value();
     woken_ = false;
     lock.unlock();
-    const bool stored = file && push_(*file);
+    const Outcome outcome = file ? push_(*file) : Outcome::kNothing;
     const auto spin_end = std::chrono::steady_clock::now() + kSpinTime;
     while (!file && !woken_ && std::chrono::steady_clock::now() < spin_end) sched_yield();
     lock.lock();
     pushing_ = false;
-    if (stored) pushed_.Add();
-    if (file && !stored) planner_.DropPlans();
+    if (outcome == Outcome::kStored) pushed_.Add();
+    if (outcome == Outcome::kFailed) planner_.DropPlans();
     if (!file) planned_.wait(lock, [this] { return planner_.has_plans() || stopped_; });
   }
 }

@@ -19,8 +19,8 @@ namespace lz4sfs {
 
 class Pusher {
  public:
-  // Stores a whole file. False if that failed.
-  using Push = std::function<bool(PushPlanner::File)>;
+  enum class Outcome { kStored, kNothing, kFailed };
+  using Push = std::function<Outcome(PushPlanner::File)>;
 
   explicit Pusher(Push push) : push_(std::move(push)) {}
   ~Pusher() { Finish(); }

@@ -11,6 +11,7 @@ Tree::Traits ImageTree::traits() const {
   return {.has_xattrs = (header.flags & TreeHeader::kHasXattrs) != 0,
           .has_acls = (header.flags & TreeHeader::kHasAcls) != 0,
           .has_holes = (header.flags & TreeHeader::kHasHoles) != 0,
+          .has_marks = image_.prefetch().size != 0,
           .bytes = header.file_bytes,
           .files = image_.inode_count(),
           .generation = generation_};
@@ -101,6 +102,17 @@ std::optional<uint64_t> ImageTree::Seek(NodeId file, Handle* /*handle*/, uint64_
     if (next.empty() || next[0].file_offset != offset) return offset;
     offset = next[0].file_end();
   }
+}
+
+std::vector<Range> ImageTree::MarkedParts(NodeId file) {
+  const image::Inode inode = InodeOf(file);
+  const Range marked = image_.prefetch();
+  std::vector<Range> parts;
+  for (const image::Extent& extent : image_.ExtentsIn(inode, {0, inode.size})) {
+    if (extent.content_offset - marked.offset < marked.size)
+      parts.push_back({extent.file_offset, extent.size});
+  }
+  return parts;
 }
 
 std::string ImageTree::MemberPath(NodeId node) { return image_.PathOf(node - kRootNode); }

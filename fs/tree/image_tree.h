@@ -28,6 +28,7 @@ class ImageTree : public Tree {
   Xattrs GetXattrs(NodeId node) override;
   void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
   std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
+  std::vector<Range> MarkedParts(NodeId file) override;
   std::string MemberPath(NodeId node) override;
 
  private:

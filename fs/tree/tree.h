@@ -64,6 +64,7 @@ class Tree {
     bool has_xattrs = true;
     bool has_acls = true;
     bool has_holes = true;
+    bool has_marks = false;
     uint64_t bytes = 0;
     uint64_t files = 0;
     uint64_t free_bytes = 0;  // These three are those of a source folder's disk.
@@ -121,6 +122,9 @@ class Tree {
   virtual void Read(NodeId file, Handle* handle, Range range, Gathered& out) = 0;
   // The first offset from `offset` on that is in a hole, or that is not. Nothing if there is none.
   virtual std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) = 0;
+
+  // The parts of a file that were marked as read at the start of a program.
+  virtual std::vector<Range> MarkedParts(NodeId /*file*/) { return {}; }
 
   // The node's path within its image or archive, or nothing. It may be slow: it is for messages.
   virtual std::string MemberPath(NodeId /*node*/) { return {}; }

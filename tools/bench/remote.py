@@ -7,14 +7,16 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from harness import OURS, Bench, agree, measure, run, timed
+from mounts import WORKLOADS
 from peers import image
 from results import Section
 
-DELAY_SECONDS = 0.02
+DELAY_SECONDS = 0.03
 CONFIG = """daemon off; user root; pid {made}/nginx.pid; events {{}}
 http {{
   log_format sizes '$body_bytes_sent';
@@ -65,6 +67,24 @@ def take_log() -> list[int]:
     return sizes
 
 
+def recorded_start(bench: Bench, section: Section, site: str) -> None:
+    start = WORKLOADS["python"].command.format("mnt")
+    plain = image(bench, "python-root", "lz4s")
+    if not os.path.exists("made/python-start"):
+        with bench.mounted(replace(OURS, command=OURS.command + " --record made/python-start"), plain):
+            run(start)
+    marked = bench.make("python-root.marked.lz4s", "lz4sfs pack -q python-root --prefetch made/python-start -o {out}")
+    workload = "remote: mount and start Python"
+    for _ in range(bench.runs):
+        for subject, path in [("without", plain), ("with --prefetch", marked)]:
+            bench.clear_cache()
+            with timed(section.get(workload, subject)), bench.mounted(OURS, site + os.path.basename(path)):
+                run(start)
+    ratio = section.ratio(workload, "without", "with --prefetch")
+    section.at_least(f"{workload}, speed with `--prefetch` against without", ratio, 4)
+    section.show_last()
+
+
 def fetching(bench: Bench, section: Section) -> None:
     big = bench.make("big.json.lz4s", "lz4sfs pack -q big.json -o {out}")
     jobs = [
@@ -73,6 +93,7 @@ def fetching(bench: Bench, section: Section) -> None:
         ("cat of big.json", big, "cksum <{0}/big.json", ".", 0),
     ]
     with nginx() as site:
+        recorded_start(bench, section, site)
         again = 0
         for label, path, command, original, most_percent in jobs:
             bench.clear_cache()

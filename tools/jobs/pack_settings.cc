@@ -75,6 +75,13 @@ Options PackSettings::Describe() {
                   "Make one image of all layers of LAYOUT[:TAG] or of a 'docker save' file", oci),
              Texts("--exclude", "GLOB", "Leave matching paths out of an image; repeatable",
                    image.excludes),
+             {"--prefetch", "FILE",
+              "Lay out together what 'mount --record' has noted there, for a mount to fetch at "
+              "once",
+              [this](const std::string& path) {
+                image.prefetch = image::ReadRecordFile(path);
+                reading.needed.Add(path, "the record of reads");
+              }},
              {"--owner", "UID:GID", "Give every file of an image this owner",
               [this](const std::string& text) { image.owner = ParseOwner(text); }},
              Flag("--json-map", "Store a map of the JSON document, for 'lz4sfs json'", json_map),

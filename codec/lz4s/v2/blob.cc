@@ -25,6 +25,8 @@ uint64_t StoredSize(uint64_t payload_size) {
 
 }  // namespace
 
+Range StoredRangeOf(const BlobRef& blob) { return {blob.offset, StoredSize(blob.size)}; }
+
 BlobRef EncodeBlob(Bytes payload, Coding coding, uint64_t offset, ByteVector& pages) {
   const BlobRef blob{offset, Checksum(payload), static_cast<uint32_t>(payload.size()), coding};
   pages.reserve(pages.size() + StoredSize(payload.size()));
@@ -39,7 +41,7 @@ BlobRef EncodeBlob(Bytes payload, Coding coding, uint64_t offset, ByteVector& pa
 
 MutableBytes ReadBlob(const Source& file, const BlobRef& blob, Range range, Buffer& scratch,
                       size_t margin) {
-  if (!range.Within(blob.size) || !Range{blob.offset, StoredSize(blob.size)}.Within(file.size())) {
+  if (!range.Within(blob.size) || !StoredRangeOf(blob).Within(file.size())) {
     FailDamaged("damaged: a table points outside the file's data");
   }
   const uint64_t skipped = range.offset / kPagePayload * kPageSize;

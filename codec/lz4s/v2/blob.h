@@ -49,4 +49,7 @@ CodedBytes CompressSmall(Bytes bytes, int zstd_level);
 // Decodes a whole kRaw or kZstd blob into the front of `out`, and returns its size.
 size_t ReadSmall(const Source& file, const BlobRef& blob, MutableBytes out);
 
+// With its checksums.
+Range StoredRangeOf(const BlobRef& blob);
+
 }  // namespace lz4sfs::lz4s::v2

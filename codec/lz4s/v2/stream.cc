@@ -84,6 +84,21 @@ class V2Stream final : public FineGrainedStream {
     }
   }
 
+  void WillNeed(Range range) const override {
+    // Neighbouring segments are stored side by side, each after its dictionary.
+    Range stored;
+    for (uint64_t at = range.offset; at < range.end(); at = ((at >> shift_) + 1) << shift_) {
+      const Segment segment = Locate(at).segment;
+      for (const BlobRef& blob : {segment.dictionary, segment.data}) {
+        if (blob.coding == Coding::kNone || blob.coding == Coding::kExternal) continue;
+        const Range next = StoredRangeOf(blob).Below(body().size());
+        if (next.offset != stored.end()) body().WillNeed(std::exchange(stored, {next.offset, 0}));
+        stored.size += next.size;
+      }
+    }
+    body().WillNeed(stored);
+  }
+
   uint64_t ZerosAt(uint64_t offset) const override {
     const Located located = Locate(offset);
     if (located.segment.data.coding != Coding::kNone) return 0;

@@ -108,6 +108,8 @@ class Mount final : public Command {
             Flag("--layer", "Turn an archive's OCI whiteouts into those of overlayfs", layer_),
             Flag("--userxattr", "Mark opaque folders as rootless overlayfs expects", user_xattr_),
             Flag("--no-archives", "Show archives as files: src.tar.xz as src.tar", no_archives_),
+            Text("--record", "FILE", "Add to FILE which parts are read, for 'pack --prefetch'",
+                 mount_.record),
             {"--uid", "UID", "Show every file with this owner", id(mount_.uid)},
             {"--gid", "GID", "Show every file with this group", id(mount_.gid)},
         } + ReadingOptions(reading_),
