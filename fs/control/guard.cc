@@ -7,14 +7,25 @@
 
 #include <csignal>
 
+#include <cerrno>
 #include "fs/control/mount_table.h"
 
 namespace lz4sfs {
 namespace {
 
+// The command line lies in one piece, from the program's name on.
+void Rename(const std::string& name) {
+  prctl(PR_SET_NAME, name.c_str());
+  const ByteVector line = ReadSmallFile("/proc/self/cmdline", kGiB);
+  // Not if the program was started through its loader.
+  if (line.empty() || !AsText(line).starts_with(program_invocation_name)) return;
+  std::fill_n(program_invocation_name, line.size(), '\0');
+  name.copy(program_invocation_name, line.size() - 1);
+}
+
 void KeepWatch(pid_t daemon, int orders, const std::string& to_unmount) {
   // Whoever kills the daemon by its name or its group does not kill this too.
-  prctl(PR_SET_NAME, "fuse-guard");
+  Rename("fuse-guard");
   setsid();
   dup2(orders, STDIN_FILENO);
   closefrom(STDOUT_FILENO);

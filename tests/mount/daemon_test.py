@@ -177,7 +177,8 @@ class Life(Case):
             daemon = self.mount("tree.lz4s")
             if valid:
                 self.assertEqual(libc.name_to_handle_at(-100, b"mnt/d", handle, ctypes.byref(ctypes.c_int()), 0), 0)
-                self.sh("mount -i -o remount,ro mnt")  # Drops the unused entries.
+                # MS_REMOUNT and MS_RDONLY. That drops the unused entries.
+                self.assertEqual(libc.mount(None, b"mnt", None, 33, None), 0)
             top = os.open("mnt", os.O_RDONLY)
             folder = libc.open_by_handle_at(top, handle, os.O_RDONLY)
             os.close(top)
