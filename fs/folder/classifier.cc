@@ -8,6 +8,7 @@ namespace {
 constexpr size_t kMostKnown = 16 * kKiB;
 // Enough for the first bytes of gzip and xz, and too little to make bzip2 decode a whole block.
 constexpr uint64_t kNameBudget = 32 * kKiB;
+constexpr uint64_t kTinySize = 4 * kKiB;
 // Enough for the largest block of any format.
 constexpr uint64_t kShapeBudget = 10 * kMiB;
 
@@ -84,8 +85,10 @@ Classifier::Verdict Classifier::Read(const SourcePtr& source, const std::string&
   if (!options_.archives || (!decoded.says_tar() && decoded.file.find('.') != std::string::npos))
     return {Shape::kDecoded};
 
-  // Only where the two names differ does a listing have to look inside.
-  std::optional<bool> tar = decoded.says_tar() ? HoldsTar(source, name, kNameBudget) : std::nullopt;
+  // A listing has to look inside where the two names differ. Elsewhere it spares `find` the stat,
+  // and with that the scan, of a file whose type it has not told.
+  const bool worth_a_look = decoded.says_tar() || source->size() > kTinySize;
+  std::optional<bool> tar = worth_a_look ? HoldsTar(source, name, kNameBudget) : std::nullopt;
   const bool folder_name = tar.value_or(true);
   if (!tar && need == Need::kName) return {Shape::kUndecided, folder_name};
   if (!tar) tar = HoldsTar(source, name, kShapeBudget);

@@ -45,7 +45,10 @@ KeptEntries::~KeptEntries() {
 void KeptEntries::Keep(NodeId node, const FileId& id, const OpenEntryPtr& entry, Reason reason) {
   List closed;
   const std::scoped_lock lock(mutex_);
-  if (by_node_.empty()) changed_.notify_one();
+  if (!has_work_ && (reason != Reason::kFolder || id.mount != source_mount_)) {
+    has_work_ = true;
+    changed_.notify_one();
+  }
   auto found = by_node_.find(node);
   if (found == by_node_.end()) {
     closed.push_back({node, entry, reason, id.mount != source_mount_, {}});
@@ -75,7 +78,7 @@ void KeptEntries::Remove(List::iterator kept, List& closed) {
 void KeptEntries::Watch() {
   std::unique_lock lock(mutex_);
   while (true) {
-    changed_.wait(lock, [this] { return ending_ || !by_node_.empty(); });
+    changed_.wait(lock, [this] { return ending_ || has_work_; });
     if (changed_.wait_for(lock, std::chrono::seconds(1), [this] { return ending_; })) return;
     try {
       Sweep(lock);
@@ -86,12 +89,15 @@ void KeptEntries::Watch() {
 
 void KeptEntries::Sweep(std::unique_lock<std::mutex>& lock) {
   std::vector<Kept> idle;
+  bool any = false;
   for (const List& list : lists_) {
-    std::ranges::copy_if(list, std::back_inserter(idle), [](const Kept& kept) {
-      return Clock::now() - kept.used_at >= kIdleTime &&
-             (kept.reason != Reason::kFolder || kept.on_other_mount);
-    });
+    for (const Kept& kept : list) {
+      if (kept.reason == Reason::kFolder && !kept.on_other_mount) continue;
+      any = true;
+      if (Clock::now() - kept.used_at >= kIdleTime) idle.push_back(kept);
+    }
   }
+  has_work_ = any;
   lock.unlock();
   const Defer relock([&] {
     idle.clear();

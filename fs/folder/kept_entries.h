@@ -55,6 +55,7 @@ class KeptEntries {
   std::condition_variable changed_;
   std::array<List, 3> lists_;
   std::unordered_map<NodeId, List::iterator> by_node_;
+  bool has_work_ = false;
   bool ending_ = false;
   std::thread thread_;
 };

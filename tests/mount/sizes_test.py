@@ -58,8 +58,8 @@ class Sizes(Case):
             self.assertEqual(self.stats()["scans"], scans)
             self.unmount(daemon)
             daemon = self.mount("data")
-        self.sh("ls -f mnt")
-        self.assertEqual(self.stats()["decoded_bytes"], 0)
+        self.sh("gzip <a >data/d.gz; ls -f mnt; find mnt -name none")
+        self.assertLess(self.stats()["decoded_bytes"], 2000)
 
     def test_only_new_members_are_scanned_by_this_mount_or_the_next(self):
         text = self.write("a", records(3 * MIB))
