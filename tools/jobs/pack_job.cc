@@ -175,6 +175,7 @@ class Job {
       image::OwnOutput own{StatOf(file.fd())};
       if (file.regular()) own = {own.file, StatOf(file.folder()), FileNameOf(output_)};
       PackImage(input_, settings_, pack_, own, out, progress_);
+      RequireUnchanged();
     } else if (settings_.remove || in_place) {
       PackAndGiveUp(file, out);
       return;
@@ -186,6 +187,10 @@ class Job {
 
  private:
   bool named_file() const { return S_ISREG(status_.st_mode) && input_ != "-"; }
+
+  void RequireUnchanged() const {
+    if (S_ISREG(status_.st_mode) && !SameVersion(status_, StatOf(local_.get()))) FailChanged();
+  }
 
   OutputFile::Options OutputOptions(bool image, bool in_place) const {
     OutputFile::Options options{.force = settings_.force, .needed = settings_.reading.needed};
@@ -240,7 +245,7 @@ class Job {
     } else {
       ReadOpened(input_, settings_, given_up, intake);
     }
-    if (regular && !SameVersion(status_, StatOf(local_.get()))) FailChanged();
+    RequireUnchanged();
     if (intake.map) intake.map->Finish(dynamic_cast<lz4s::v2::V2Packer&>(*packer).EndContent());
     packer->Finish();
     return intake.checksum ? intake.checksum->value() : 0;
