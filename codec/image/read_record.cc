@@ -27,20 +27,21 @@ std::string RecordLine(const ReadPart& part) {
   std::string line = fmt::format("{} {} ", part.range.offset, part.range.size);
   for (const std::string_view piece : Split(part.path, '\\')) (line += Printable(piece)) += "\\x5c";
   line.resize(line.size() - 4);
+  if (line.ends_with(' ')) line.replace(line.size() - 1, 1, "\\x20");
   return line + '\n';
 }
 
 std::vector<ReadPart> ReadRecordFile(const std::string& path) {
   std::vector<ReadPart> parts;
-  for (const std::string& line : ReadLines(path, limits::kRecordFileSize)) {
-    if (Trimmed(line).empty() || line.starts_with('#')) continue;
+  for (const std::string& whole : ReadLines(path, limits::kRecordFileSize)) {
+    const std::string_view line = Trimmed(whole);
+    if (line.empty() || line.starts_with('#')) continue;
     const std::vector<std::string_view> words = Split(line, ' ');
     Range range;
     if (words.size() > 2 && words[2].starts_with('/') && ParseNumber(words[0], range.offset) &&
         ParseNumber(words[1], range.size)) {
-      parts.push_back(
-          {Unescaped(std::string_view(line).substr(words[0].size() + words[1].size() + 2)),
-           range.Below(limits::kContentSize)});
+      parts.push_back({Unescaped(line.substr(words[0].size() + words[1].size() + 2)),
+                       range.Below(limits::kContentSize)});
     } else {
       parts.push_back({Unescaped(line), {0, limits::kContentSize}});
     }

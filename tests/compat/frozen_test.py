@@ -1,5 +1,6 @@
-"""Files that release 1.0.0 wrote. Every later release must read them; they are never made again.
+"""Files that release 1.0.0 wrote, and one for each later feature.
 
+Every later release must read them; they are never made again.
 Their contents follow from the functions here, not from what any release prints.
 """
 
@@ -91,3 +92,10 @@ class Frozen(Case):
             json.loads(self.sh(f"lz4sfs info --json {FILES}/oci.lz4s"))["oci_config"]["config"]["Cmd"], ["/start"]
         )
         self.assertEqual(self.cat("oci.lz4s", "d/f"), b"text\n")
+
+    def test_an_image_with_a_recorded_start(self):
+        self.mount(FILES.parent / "features/prefetch.lz4s")
+        self.assertEqual(sorted(os.listdir("mnt")), ["part", "unread", "whole"])
+        self.eventually(lambda: self.stats()["pushed_files"] == 2)
+        for name, count in [("part", 1500), ("unread", 20), ("whole", 30)]:
+            self.assertEqual(Path("mnt", name).read_bytes(), lines(count))

@@ -6,7 +6,7 @@ from pathlib import Path
 from tests.support import MIB, Case, noise, snapshot
 from tests.web_server import serve
 
-ODD = os.fsdecode(b"odd \\x41\n\xff")
+ODD = os.fsdecode(b"odd \\x41\n\xff ")
 
 
 class Prefetch(Case):
@@ -52,7 +52,7 @@ class Prefetch(Case):
             self.unmount(daemon)
 
     def test_marked_files_are_pushed_once_the_kernel_knows_them(self):
-        self.write("start", b"1/1\r\n/1/7\r\nmissing\r\n")
+        self.write("start", b"1/1 \r\n/1/7\r\nmissing\r\n")
         self.sh("lz4sfs pack --level fast t --prefetch start -o marked.lz4s")
         self.mount("marked.lz4s")
         self.sh("ls mnt/1")
