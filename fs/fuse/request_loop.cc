@@ -114,6 +114,7 @@ void RequestLoop::Watch(int stop_fd) {
       eventfd_read(wake_event_.get(), &count);
       JoinEnded();
     }
+    stuck_.Release(device_, [this](uint64_t request) { return CallerOf(request); });
     const uint64_t finished = finished_;
     still_ticks = std::exchange(seen, finished) == finished && !sleep ? still_ticks + 1 : 0;
     queued_ticks = listening_ == 0 && Wait<1>({device_}, 0) != 0 ? queued_ticks + 1 : 0;
@@ -128,7 +129,7 @@ void RequestLoop::Watch(int stop_fd) {
 }
 
 void RequestLoop::JoinEnded() {
-  std::list<std::jthread> ended;
+  std::list<Worker> ended;
   const std::scoped_lock lock(mutex_);
   ended.swap(ended_);
 }
@@ -142,7 +143,9 @@ bool RequestLoop::AddWorker() {
     return false;
   } else {
     try {
-      workers_.emplace_back([this] { Work(); });
+      std::list<Worker> added(1);
+      added.front().thread = std::jthread([this, &slot = added.front().slot] { Work(slot); });
+      workers_.splice(workers_.end(), added);
     } catch (const std::exception&) {
       if (workers_.empty()) throw;
       return false;  // The system's limit on threads or memory: those we have go on.
@@ -153,7 +156,14 @@ bool RequestLoop::AddWorker() {
   return true;
 }
 
-void RequestLoop::Work() {
+std::optional<pid_t> RequestLoop::CallerOf(uint64_t request) {
+  const std::scoped_lock lock(mutex_);
+  const auto found = std::ranges::find_if(
+      workers_, [&](const Worker& each) { return each.slot.request == request; });
+  return found != workers_.end() ? std::optional(found->slot.caller.load()) : std::nullopt;
+}
+
+void RequestLoop::Work(StuckRequests::Slot& slot) {
   const CancelScope scope([this] { return stopping_.load(); });
   {
     const std::scoped_lock counted(mutex_);
@@ -163,7 +173,9 @@ void RequestLoop::Work() {
   while (Receive(request, spare_turns)) {
     spare_turns = --listening_ == 0 ? 0 : spare_turns;
     if (watchdog_asleep_ && watchdog_asleep_.exchange(false)) eventfd_write(wake_event_.get(), 1);
+    stuck_.Begin({static_cast<const uint8_t*>(request.mem), request.size}, slot);
     fuse_session_process_buf(session_, &request);
+    slot.request = 0;
     ++finished_;
     ++listening_;
   }
@@ -212,7 +224,8 @@ bool RequestLoop::Park() {
     return true;
   }
   ended_.splice(ended_.end(), workers_,
-                std::ranges::find(workers_, std::this_thread::get_id(), &std::jthread::get_id));
+                std::ranges::find(workers_, std::this_thread::get_id(),
+                                  [](const Worker& each) { return each.thread.get_id(); }));
   eventfd_write(wake_event_.get(), 1);
   return false;
 }

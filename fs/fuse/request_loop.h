@@ -15,6 +15,7 @@
 
 #include <list>
 #include "codec/io/file.h"
+#include "fs/fuse/stuck_requests.h"
 
 struct fuse_session;
 struct fuse_buf;
@@ -33,7 +34,13 @@ class RequestLoop {
   void Run(int stop_fd);
 
  private:
-  void Work();
+  struct Worker {
+    StuckRequests::Slot slot;
+    std::jthread thread;
+  };
+
+  void Work(StuckRequests::Slot& slot);
+  std::optional<pid_t> CallerOf(uint64_t request);
   bool Receive(fuse_buf& request, unsigned& spare_turns);
   // False if the worker is to end.
   bool Park();
@@ -54,11 +61,13 @@ class RequestLoop {
   std::atomic<unsigned> active_ = 0;
   std::atomic<uint64_t> finished_ = 0;
 
+  StuckRequests stuck_;
+
   std::mutex mutex_;
   std::condition_variable unparked_;
   unsigned calls_ = 0;  // For parked workers.
-  std::list<std::jthread> workers_;
-  std::list<std::jthread> ended_;
+  std::list<Worker> workers_;
+  std::list<Worker> ended_;
   std::atomic<int> failure_ = 0;  // An errno of the device.
 };
 

@@ -55,6 +55,19 @@ class Waiting(Case):
             reader.send_signal(ending)
             reader.wait(30)
 
+    def test_a_source_that_hangs_holds_up_nobody_else_and_its_reader_can_be_killed(self):
+        self.write("data/beside", b"text")
+        self.write("inner/a", b"text")
+        inner = self.mount("inner", at="data/hung")
+        self.mount("data")
+        inner.send_signal(signal.SIGSTOP)
+        self.addCleanup(inner.send_signal, signal.SIGCONT)
+        reader = self.start("cat mnt/hung/a")
+        self.eventually(lambda: "request_wait" in Path(f"/proc/{reader.pid}/wchan").read_text())
+        self.assertEqual(self.sh("ls -f mnt >/dev/null; sleep 0.1; cat mnt/beside"), "text")
+        reader.kill()
+        reader.wait(20)
+
     def test_a_reader_in_another_pid_namespace_outlives_a_timer_and_can_be_killed(self):
         need_root()
         self.write("data/short.bin.bz2", ZEROS * 2)
