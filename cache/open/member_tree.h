@@ -19,6 +19,8 @@ class MemberTree : public std::enable_shared_from_this<MemberTree> {
   const ArchiveFormat* format() const { return format_; }
   const archives::Archive* archive() const { return archive_.get(); }
 
+  bool remote() const { return file_.source().remote(); }
+
   // The first call of either lists an archive's members, unless that list is saved.
   const image::Image& tables() const { return *Listed().tables; }
   // What the tables' extents point into.

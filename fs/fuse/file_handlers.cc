@@ -77,6 +77,11 @@ void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_f
     if (fs.recorder) fs.recorder->NoteRead(file, {static_cast<uint64_t>(offset), size});
     fs.reads.Add();
     fuse_reply_iov(request, vector.data(), static_cast<int>(vector.size()));
+    if (!fs.traits.cheap_reads || (info->flags & O_DIRECT) != 0) return;
+    Plan(fs, [&](ScatterPlanner& planner) {
+      planner.NoteRead(file, {static_cast<uint64_t>(offset), size},
+                       [&] { return fs.tree.GetAttributes(file).status.st_size; });
+    });
   });
 }
 
@@ -117,8 +122,8 @@ bool Store(Filesystem& fs, NodeId file, Range range) {
 }  // namespace
 
 Pusher::Outcome Push(Filesystem& fs, const PushPlanner::File& file) try {
-  const std::vector<Range> parts =
-      file.marked_parts ? fs.tree.MarkedParts(file.node) : std::vector<Range>{{0, file.size}};
+  const std::vector<Range> parts = file.marked_parts ? fs.tree.MarkedParts(file.node)
+                                                     : std::vector<Range>{{file.offset, file.size}};
   for (const Range& part : parts) {
     for (uint64_t at = part.offset; at < part.end(); at += kLargestStore) {
       if (!Store(fs, file.node, {at, std::min(kLargestStore, part.end() - at)}))

@@ -11,6 +11,10 @@
 namespace lz4sfs {
 namespace {
 
+uint64_t FreeMemory() {
+  return static_cast<uint64_t>(sysconf(_SC_AVPHYS_PAGES) * sysconf(_SC_PAGESIZE));
+}
+
 void Init(void* data, fuse_conn_info* connection) {
   Filesystem& fs = *static_cast<Filesystem*>(data);
   // Without splice, a request is one read call.
@@ -70,7 +74,8 @@ Filesystem::Filesystem(Tree& shown, Workspace& shared, std::string source_name)
       source(std::move(source_name)),
       traits(shown.traits()),
       extensions(!shown.immutable()),
-      pusher([this](PushPlanner::File file) { return Push(*this, file); }) {}
+      pusher([this](PushPlanner::File file) { return Push(*this, file); },
+             ScatterPlanner(FreeMemory() / 4)) {}
 
 const fuse_lowlevel_ops& Filesystem::Operations() {
   static const fuse_lowlevel_ops kOperations = [] {

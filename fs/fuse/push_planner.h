@@ -18,6 +18,7 @@ class PushPlanner {
     NodeId node;
     uint64_t size;
     bool marked_parts = false;  // Only those are pushed, if it has any.
+    uint64_t offset = 0;        // Of a file that is pushed in steps.
   };
 
   void NoteListed(NodeId folder, File file);

@@ -22,7 +22,8 @@ void Pusher::Work() {
   const CancelScope scope([this] { return stopped_.load(); });
   std::unique_lock lock(mutex_);
   while (!stopped_) {
-    const std::optional<PushPlanner::File> file = planner_.Next();
+    std::optional<PushPlanner::File> file = planner_.Next();
+    if (!file) file = scatter_.Next();
     pushing_ = file.has_value();
     woken_ = false;
     lock.unlock();
@@ -31,9 +32,12 @@ void Pusher::Work() {
     while (!file && !woken_ && std::chrono::steady_clock::now() < spin_end) sched_yield();
     lock.lock();
     pushing_ = false;
-    if (outcome == Outcome::kStored) pushed_.Add();
-    if (outcome == Outcome::kFailed) planner_.DropPlans();
-    if (!file) planned_.wait(lock, [this] { return planner_.has_plans() || stopped_; });
+    if (file && file->offset == 0 && outcome == Outcome::kStored) pushed_.Add();
+    if (outcome == Outcome::kFailed) {
+      planner_.DropPlans();
+      scatter_.DropPlans();
+    }
+    if (!file) planned_.wait(lock, [this] { return has_plans() || stopped_; });
   }
 }
 

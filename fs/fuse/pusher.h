@@ -14,6 +14,7 @@
 
 #include "codec/base/counters.h"
 #include "fs/fuse/push_planner.h"
+#include "fs/fuse/scatter_planner.h"
 
 namespace lz4sfs {
 
@@ -22,16 +23,20 @@ class Pusher {
   enum class Outcome { kStored, kNothing, kFailed };
   using Push = std::function<Outcome(PushPlanner::File)>;
 
-  explicit Pusher(Push push) : push_(std::move(push)) {}
+  Pusher(Push push, const ScatterPlanner& scatter) : push_(std::move(push)), scatter_(scatter) {}
   ~Pusher() { Finish(); }
 
-  // Lets `note` tell the planner what has happened, and starts on what it plans.
+  // Lets `note` tell one of the two planners what has happened, and starts on what it plans.
   template <typename Note>
   void Tell(Note note) {
     const std::scoped_lock lock(mutex_);
     try {
-      note(planner_);
-      if (planner_.has_plans() && !stopped_) Wake();
+      if constexpr (std::is_invocable_v<Note, PushPlanner&>) {
+        note(planner_);
+      } else {
+        note(scatter_);
+      }
+      if (has_plans() && !stopped_) Wake();
     } catch (const std::exception&) {
       planner_.DropPlans();  // For want of memory or of a thread, nothing is pushed.
     }
@@ -45,6 +50,7 @@ class Pusher {
   uint64_t pushed_files() const { return pushed_.value(); }
 
  private:
+  bool has_plans() const { return planner_.has_plans() || scatter_.has_plans(); }
   void Wake();
   void Work();
 
@@ -52,6 +58,7 @@ class Pusher {
   std::mutex mutex_;
   std::condition_variable planned_;
   PushPlanner planner_;
+  ScatterPlanner scatter_;
   bool pushing_ = false;
   std::atomic<bool> stopped_ = false;
   std::atomic<bool> woken_ = false;

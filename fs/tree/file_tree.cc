@@ -9,6 +9,7 @@ constexpr NodeId kFileNode = kRootNode + 1;
 
 FileTree::FileTree(const StoredFile& file)
     : reader_(OpenContent(file)->Reader()),
+      remote_(file.source().remote()),
       name_(DecodedFileName(file.name())),
       status_(file.Status()),
       generation_(file.Fingerprint()) {
@@ -24,6 +25,7 @@ Tree::Traits FileTree::traits() const {
   return {.has_xattrs = !xattrs_.empty(),
           .has_acls = xattrs_.contains(kAccessAcl),
           .has_holes = false,
+          .cheap_reads = reader_->stream().fine_grained() && !remote_,
           .bytes = reader_->size(),
           .files = 2,
           .generation = generation_};

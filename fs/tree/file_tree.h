@@ -26,6 +26,7 @@ class FileTree final : public Tree {
 
  private:
   ReaderPtr reader_;
+  bool remote_;
   std::string name_;
   struct stat status_;
   uint32_t generation_;

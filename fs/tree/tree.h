@@ -65,6 +65,7 @@ class Tree {
     bool has_acls = true;
     bool has_holes = true;
     bool has_marks = false;
+    bool cheap_reads = false;  // Any range costs no scan and no download.
     uint64_t bytes = 0;
     uint64_t files = 0;
     uint64_t free_bytes = 0;  // These three are those of a source folder's disk.

@@ -29,6 +29,16 @@ class OneFile(Case):
         self.assertEqual(self.sh("findmnt -no SOURCE,FSTYPE mnt").split(), [f"{self.top}/a.jsonl.lz4s", "fuse.lz4sfs"])
         self.assertEqual(self.sh("df -BM --output=source,size mnt").split()[2:], [f"{self.top}/a.jsonl.lz4s", "4M"])
 
+    def test_a_reader_who_picks_all_over_gets_the_rest_pushed(self):
+        self.mount("a.jsonl.lz4s")
+        with open("mnt/a.jsonl", "rb", buffering=0) as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+            for offset in range(4096, len(self.text), len(self.text) // 200 // 4096 * 4096 + 8192):
+                os.pread(file.fileno(), 10, offset)
+            self.eventually(lambda: self.stats()["read_bytes"] > len(self.text))
+            self.assertTrue(file.readall() == self.text)
+        self.assertEqual(self.stats()["pushed_files"], 1)
+
     def test_our_lz4_opens_without_a_scan(self):
         self.sh("lz4sfs pack --format lz4 a.jsonl; lz4sfs mount a.jsonl.lz4 mnt; cmp mnt/a.jsonl a.jsonl")
         self.assertEqual(self.stats()["scans"], 0)
