@@ -147,8 +147,8 @@ void LibarchiveReader::Check(int status) {
     return lower.find(word) != std::string::npos;
   };
   // Its 7z reader sets no errno for these.
- if (says("allocate") || says("memory")) throw std::bad_alloc();
- if (says("encrypt") || says("passphrase")) FailEncrypted();
+  if (says("allocate") || says("memory")) throw std::bad_alloc();
+  if (says("encrypt") || says("passphrase")) FailEncrypted();
   if (says("support") || says("unknown codec")) {
     Fail(ErrorKind::kUnsupported, "it uses a method that libarchive lacks: {}", message);
   }
