@@ -17,6 +17,8 @@ struct Effort {
 constexpr Effort kDefaultEffort{.chain_depth = 32, .repeats = 16, .optimal = false};
 constexpr Effort kBestEffort{.chain_depth = 192, .repeats = 16, .optimal = true};
 
+// A copy of four bytes saves one. Leaving those out makes up to a third fewer tokens to decode.
+constexpr uint32_t kShortestLazyCopy = 5;
 // A match this long is taken without looking for a better parse.
 constexpr uint32_t kLongEnoughForLazy = 64;
 constexpr uint32_t kLongEnoughForOptimal = 128;
@@ -90,6 +92,7 @@ class ChainParser final : public Parser {
   // These two return how much of `match` to copy, or 0 to take a literal instead.
 
   uint32_t LazyLength(const Match& match) {
+    if (match.length < kShortestLazyCopy) return 0;
     if (match.length >= kLongEnoughForLazy) return match.length;
     const bool better_ahead = matcher_.At(position_ + 1).length > match.length ||
                               matcher_.At(position_ + 2).length > match.length + 2;
