@@ -1,75 +1,18 @@
 #include "cache/memory/stream_reader.h"
 
+#include "cache/memory/fine_reader.h"
+#include "cache/memory/window_reader.h"
+
 namespace lz4sfs {
-namespace {
-
-constexpr uint64_t kMostPrefetch = 12 * kMiB;
-// A long run gives its old windows back: reusing their memory is faster than touching new pages.
-constexpr uint64_t kKeptBehind = 32 * kMiB;
-
-}  // namespace
 
 void StreamReader::Gather(Range range, Gathered& out) const {
   if (!range.Within(size())) FailDamaged("damaged: a file's data lies outside the content");
-  if (stream_->fine_grained()) {
-    stream_->Decode(range.offset, out.Add(range.size));
-    return;
-  }
-  ForEachWindow(range,
-                [&](SharedBuffer window, Bytes piece) { out.Add(std::move(window), piece); });
+  GatherWithin(range, out);
 }
 
-void StreamReader::Fill(uint64_t offset, MutableBytes out) const {
-  if (stream_->fine_grained()) {
-    stream_->Decode(offset, out);
-    return;
-  }
-  uint8_t* to = out.data();
-  ForEachWindow({offset, out.size()}, [&](const SharedBuffer& /*window*/, Bytes piece) {
-    to = std::ranges::copy(piece, to).out;
-  });
-}
-
-void StreamReader::ForEachWindow(Range range,
-                                 const std::function<void(SharedBuffer, Bytes)>& visit) const {
-  for (uint64_t at = range.offset; at < range.end();) {
-    const Range window = stream_->WindowAt(at);
-    SharedBuffer buffer = GetWindow(window, Track(window));
-    const Bytes piece =
-        buffer->span().subspan(at - window.offset, std::min(window.end(), range.end()) - at);
-    visit(std::move(buffer), piece);
-    at += piece.size();
-  }
-}
-
-SharedBuffer StreamReader::GetWindow(Range window, WindowCache::Use use) const {
-  return cache_.GetWindow({owner_, window.offset}, window.size, use,
-                          [&](MutableBytes out) { stream_->Decode(window.offset, out); });
-}
-
-WindowCache::Use StreamReader::Track(Range window) const {
-  const std::scoped_lock lock(mutex_);
-  const ReadRuns::Step step = runs_.Note(window);
-  if (step == ReadRuns::Step::kFirst) return WindowCache::Use::kRandom;
-  if (step == ReadRuns::Step::kWithin) return WindowCache::Use::kSequential;
-
-  ReadRuns::Run& run = runs_.latest();
-  const uint64_t reach =
-      std::min({window.offset - run.start, kMostPrefetch, cache_.capacity() / 8});
-  while (run.ahead < size()) {
-    const Range next = stream_->WindowAt(run.ahead);
-    if (next.end() - window.end() > reach) break;
-    run.ahead = next.end();
-    pool_.Submit([weak = weak_from_this(), next] {
-      const auto self = weak.lock();
-      if (self != nullptr) self->GetWindow(next, WindowCache::Use::kSequential);
-    });
-  }
-  for (; window.offset - run.behind > kKeptBehind;
-       run.behind = stream_->WindowAt(run.behind).end()) {
-    cache_.DropIfCold({owner_, run.behind});
-  }
-  return WindowCache::Use::kSequential;
+ReaderPtr MakeReader(StreamPtr stream, WindowCache& cache, ThreadPool& pool) {
+  if (stream->fine_grained()) return std::make_shared<FineReader>(std::move(stream), cache, pool);
+  return std::make_shared<WindowReader>(std::move(stream), cache, pool);
 }
 
 }  // namespace lz4sfs

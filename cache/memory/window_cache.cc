@@ -44,10 +44,10 @@ SharedBuffer WindowCache::GetWindow(Key key, size_t size, Use use, const Fill& f
   });
 }
 
-SharedBuffer WindowCache::Find(Key key) {
+SharedBuffer WindowCache::Find(Key key, Use use) {
   Shard& shard = ShardOf(key);
   const std::scoped_lock lock(shard.mutex);
-  return FindLocked(shard, key, Use::kSequential);
+  return FindLocked(shard, key, use);
 }
 
 void WindowCache::DropIfCold(Key key) {

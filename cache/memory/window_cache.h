@@ -16,6 +16,7 @@
 #include <mutex>
 #include <unordered_map>
 
+#include "cache/memory/revisits.h"
 #include "codec/base/counters.h"
 #include "codec/base/memo.h"
 
@@ -31,15 +32,22 @@ class WindowCache final : public Memo {
   // each small read of such a window would decode it again.
   static constexpr size_t kReserveSize = 16 * kMiB;
 
-  explicit WindowCache(uint64_t capacity) : capacity_(capacity) {}
+  // The window of a stream that could decode any range.
+  static constexpr size_t kFineWindowSize = 64 * kKiB;
+
+  explicit WindowCache(uint64_t capacity)
+      : capacity_(capacity), revisits_(std::min<uint64_t>(capacity / kFineWindowSize, kMiB)) {}
 
   SharedBuffer Get(Key key, size_t size, const Fill& fill) override;
   // `fill` may call Get, but not GetWindow.
   SharedBuffer GetWindow(Key key, size_t size, Use use, const Fill& fill);
   // Null unless the entry is at hand.
-  SharedBuffer Find(Key key);
+  SharedBuffer Find(Key key, Use use = Use::kSequential);
   // Evicts the entry, unless it is protected.
   void DropIfCold(Key key);
+
+  // For as many places as the cache has room for fine windows.
+  Revisits& revisits() { return revisits_; }
 
   uint64_t capacity() const { return capacity_; }
   uint64_t bytes() const { return bytes_[kProbation] + bytes_[kProtected]; }
@@ -84,6 +92,7 @@ class WindowCache final : public Memo {
   void EvictToFit();
 
   uint64_t capacity_;
+  Revisits revisits_;
   std::array<std::atomic<uint64_t>, 2> bytes_{};
   std::atomic<uint64_t> clock_ = 0;  // Counts misses.
   std::array<Shard, 16> shards_;

@@ -6,17 +6,13 @@
 namespace lz4sfs {
 namespace {
 
-ReaderPtr MakeReader(Workspace& workspace, StreamPtr stream) {
-  return std::make_shared<StreamReader>(std::move(stream), workspace.windows, workspace.pool);
-}
-
 class FineGrained final : public Content {
  public:
   FineGrained(Workspace& workspace, std::function<StreamPtr()> open)
       : workspace_(workspace), open_(std::move(open)) {}
 
   const ReaderPtr& Reader() const override {
-    return reader_.Get([this] { return MakeReader(workspace_, open_()); });
+    return reader_.Get([this] { return MakeReader(open_(), workspace_.windows, workspace_.pool); });
   }
 
   std::unique_ptr<Decoder> StartDecoder() const override {
@@ -59,8 +55,9 @@ class Framed final : public Content {
 
   const ReaderPtr& Reader() const override {
     return reader_.Get([this] {
-      return MakeReader(workspace_, std::make_shared<JoinedStream>(FindParts(
-                                        workspace_, framing_, entries_, announce_scan_, growth_)));
+      return MakeReader(std::make_shared<JoinedStream>(
+                            FindParts(workspace_, framing_, entries_, announce_scan_, growth_)),
+                        workspace_.windows, workspace_.pool);
     });
   }
 

@@ -25,6 +25,8 @@ class ThreadPool {
   ThreadPool(const ThreadPool&) = delete;
   ThreadPool& operator=(const ThreadPool&) = delete;
 
+  unsigned size() const { return most_threads_; }
+
   // False if there is no memory or no thread for it. Whatever `task` throws is dropped: a task
   // whose failure matters must pass it on itself.
   template <typename Task>

@@ -28,6 +28,9 @@ class Stream {
   // True if decoding any range costs about what copying it from a cache would.
   virtual bool fine_grained() const { return false; }
 
+  // True if decoding a fine-grained stream may cost a trip over the network.
+  virtual bool remote() const { return false; }
+
   // The byte at `offset` may be served before the check that covers it. That check is made when
   // the byte at the returned offset is decoded.
   virtual uint64_t CheckedAt(uint64_t offset) const { return offset; }

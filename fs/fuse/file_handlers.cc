@@ -66,7 +66,9 @@ void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_f
     if (offset == 0) Plan(fs, [&](PushPlanner& planner) { planner.NoteRead(file); });
     Gathered& bytes = OwnBuffers().bytes;
     std::vector<iovec>& vector = OwnBuffers().vector;
-    bytes.Reset(size);
+    const bool direct =
+        (info->flags & O_DIRECT) != 0 || (HandleOf(info) != nullptr && !HandleOf(info)->cacheable);
+    bytes.Reset(size, direct ? Gathered::Goal::kReader : Gathered::Goal::kPageCache);
     const Defer unpin([&] { bytes.Reset(0); });
     fs.tree.Read(file, HandleOf(info), {static_cast<uint64_t>(offset), size}, bytes);
     vector.clear();
@@ -77,7 +79,7 @@ void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_f
     if (fs.recorder) fs.recorder->NoteRead(file, {static_cast<uint64_t>(offset), size});
     fs.reads.Add();
     fuse_reply_iov(request, vector.data(), static_cast<int>(vector.size()));
-    if (!fs.traits.cheap_reads || (info->flags & O_DIRECT) != 0) return;
+    if (!fs.traits.cheap_reads || direct) return;
     Plan(fs, [&](ScatterPlanner& planner) {
       planner.NoteRead(file, {static_cast<uint64_t>(offset), size},
                        [&] { return fs.tree.GetAttributes(file).status.st_size; });

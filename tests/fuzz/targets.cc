@@ -183,7 +183,7 @@ void SavedIndex(Bytes input) {
       std::make_shared<SavedEntries>(Shared().disk, Shared().windows, source, ReadOptions(), false);
   const auto stream = std::make_shared<SpanStream>(FramingOf(source), std::move(index), entries,
                                                    Shared().seek_tools());
-  ReadAround(*std::make_shared<StreamReader>(stream, Shared().windows, Shared().pool));
+  ReadAround(*MakeReader(stream, Shared().windows, Shared().pool));
 }
 
 std::vector<ByteVector> IndexSeeds() {

@@ -18,6 +18,18 @@ class OneFile(Case):
         self.sh("chmod 640 a.jsonl; lz4sfs pack --level fast a.jsonl")
         self.will_mount()
 
+    def test_a_reader_past_the_page_cache_hits_decoded_windows(self):
+        content = self.write("a", records(3 * MIB))
+        self.sh("lz4sfs pack a")
+        self.mount("a.lz4s")
+        command = "dd if=mnt/a iflag=direct bs=4096 skip=500 count=3 status=none"
+        self.sh(f"{command}; {command}")
+        before = self.stats()
+        self.assertEqual(self.sh(command).encode(), content[500 * 4096 : 503 * 4096])
+        after = self.stats()
+        self.assertEqual(after["decoded_bytes"], before["decoded_bytes"])
+        self.assertEqual(after["cache_hits"], before["cache_hits"] + 3)
+
     def test_it_reads_as_the_original(self):
         self.sh("lz4sfs mount a.jsonl.lz4s mnt; cmp mnt/a.jsonl a.jsonl")
         self.assertEqual(self.stats()["decoded_bytes"] // MIB, 3)

@@ -18,7 +18,7 @@ void DecodeLz4s(benchmark::State& state, const std::string& path) {
   Workspace workspace({});
   const StoredFile file(workspace,
                         std::make_shared<MemorySource>(ReadSmallFile(path + ".lz4s", kGiB)), "");
-  const StreamReader& reader = *file.decoded()->Reader();
+  const Source& reader = file.decoded()->Reader()->ForOnePass();
   if (reader.Head(kGiB) != original) state.SkipWithError("wrong bytes");
   Buffer out(kBlockSize);
   while (state.KeepRunning()) {

@@ -59,7 +59,8 @@ class ContainerCheck {
   void DecodeAll() {
     Buffer buffer;
     const auto decodes = [&](Range range) {
-      return Passes([&] { content_.ReadAt(range.offset, buffer.Scratch(range.size)); }, fault_);
+      return Passes([&] { content_.ForOnePass().ReadAt(range.offset, buffer.Scratch(range.size)); },
+                    fault_);
     };
     for (Range window; (window = NextWindow()).size != 0;) {
       if (decodes(window)) continue;

@@ -40,7 +40,7 @@ class OrderedCopy {
       lock.unlock();
       try {
         if (!piece.zeros)
-          reader_.ReadAt(piece.range.offset, piece.buffer.Scratch(piece.range.size));
+          reader_.ForOnePass().ReadAt(piece.range.offset, piece.buffer.Scratch(piece.range.size));
       } catch (const Error& error) {
         piece.failure = error;  // What comes before it is still written.
       }

@@ -31,6 +31,7 @@ class V1Stream final : public FineGrainedStream {
   }
 
   uint64_t size() const override { return end_.decoded; }
+  bool remote() const override { return source_->remote(); }
 
   void Decode(uint64_t offset, MutableBytes out) const override {
     for (size_t done = 0; done < out.size(); done += kPieceSize) {

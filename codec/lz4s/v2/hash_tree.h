@@ -45,6 +45,7 @@ class TrustedBody final : public Source {
   uint64_t size() const override { return levels_[0].size; }
   void WillNeed(Range range) const override { file_->WillNeed(range); }
   void CheckUnchanged() const override { file_->CheckUnchanged(); }
+  bool remote() const override { return file_->remote(); }
 
  private:
   void Fill(uint64_t offset, MutableBytes out) const override;

@@ -70,6 +70,7 @@ class V2Stream final : public FineGrainedStream {
   }
 
   uint64_t size() const override { return container_->trailer().content_size; }
+  bool remote() const override { return body().remote(); }
 
   void Decode(uint64_t offset, MutableBytes out) const override {
     counters.decoded_bytes.Add(out.size());

@@ -101,7 +101,7 @@ TEST(StreamReader, PrefetchesOnlyForAReaderInOrder) {
     const auto stream = std::make_shared<Blocks>();
     WindowCache cache(kMiB);
     ThreadPool pool(1);
-    const auto reader = std::make_shared<StreamReader>(stream, cache, pool);
+    const auto reader = MakeReader(stream, cache, pool);
     for (uint64_t i = 0; i < 5; ++i) reader->Read({i * step * kKiB, 10});
     std::latch drained(1);
     pool.Submit([&] { drained.count_down(); });

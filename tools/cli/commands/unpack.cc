@@ -139,7 +139,7 @@ class Unpack final : public Command {
       };
     }
     total_ = tree.tables().header().file_bytes;
-    const StreamReader& content = *tree.data().Reader();
+    const Source& content = tree.data().Reader()->ForOnePass();
     const GentleSignals signals;
     image::Extract(tree.tables(), content, output, options);
   }
