@@ -46,6 +46,11 @@ class Gathered {
     pieces_.push_back(piece);
   }
   const std::vector<Bytes>& pieces() const { return pieces_; }
+  size_t size() const {
+    size_t sum = 0;
+    for (const Bytes piece : pieces_) sum += piece.size();
+    return sum;
+  }
   Goal goal() const { return goal_; }
 
  private:

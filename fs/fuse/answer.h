@@ -48,6 +48,9 @@ void Plan(Filesystem& fs, Note note) {
 void AddNameHandlers(fuse_lowlevel_ops& operations);
 void AddFileHandlers(fuse_lowlevel_ops& operations);
 
+// To be called after the Answer to the lookup of a regular file, whose request is gone by then.
+void PrepareRead(Filesystem& fs, NodeId file, uint64_t size);
+
 // Stores a file's bytes in the page cache.
 Pusher::Outcome Push(Filesystem& fs, const PushPlanner::File& file);
 

@@ -54,6 +54,7 @@ struct ReadBuffers {
   Gathered bytes;
   std::vector<iovec> vector;
   ByteVector joined;
+  Gathered prepared;
 };
 
 ReadBuffers& OwnBuffers() {
@@ -70,7 +71,8 @@ void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_f
         (info->flags & O_DIRECT) != 0 || (HandleOf(info) != nullptr && !HandleOf(info)->cacheable);
     bytes.Reset(size, direct ? Gathered::Goal::kReader : Gathered::Goal::kPageCache);
     const Defer unpin([&] { bytes.Reset(0); });
-    fs.tree.Read(file, HandleOf(info), {static_cast<uint64_t>(offset), size}, bytes);
+    if (offset != 0 || !fs.ready_read.Take(file, size, bytes))
+      fs.tree.Read(file, HandleOf(info), {static_cast<uint64_t>(offset), size}, bytes);
     vector.clear();
     for (const Bytes piece : bytes.pieces()) {
       vector.push_back({const_cast<uint8_t*>(piece.data()), piece.size()});
@@ -122,6 +124,20 @@ bool Store(Filesystem& fs, NodeId file, Range range) {
 }
 
 }  // namespace
+
+void PrepareRead(Filesystem& fs, NodeId file, uint64_t size) {
+  if (!fs.traits.cheap_reads || size == 0 || size > ReadyRead::kLargestFile ||
+      !fs.ready_read.Expect(file))
+    return;
+  Gathered& bytes = OwnBuffers().prepared;
+  try {
+    bytes.Reset(size);
+    fs.tree.Read(file, nullptr, {0, size}, bytes);
+    fs.ready_read.Put(file, bytes);
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): a read would report it.
+  }
+  bytes.Reset(0);
+}
 
 Pusher::Outcome Push(Filesystem& fs, const PushPlanner::File& file) try {
   const std::vector<Range> parts = file.marked_parts ? fs.tree.MarkedParts(file.node)

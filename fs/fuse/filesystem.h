@@ -9,6 +9,7 @@
 #include "fs/fuse/extensions.h"
 #include "fs/fuse/notifier.h"
 #include "fs/fuse/pusher.h"
+#include "fs/fuse/ready_read.h"
 #include "fs/fuse/recorder.h"
 #include "fs/tree/tree.h"
 
@@ -42,6 +43,7 @@ struct Filesystem {
       recorder;  // It must see every read: then none is pushed or passed through.
   Extensions extensions;
   Notifier notifier{session};
+  ReadyRead ready_read;
   Pusher pusher;
 
   std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();

@@ -32,14 +32,17 @@ Found Find(Tree& tree, NodeId node, std::string_view name) {
 }
 
 void Lookup(fuse_req_t request, fuse_ino_t folder, const char* name) {
-  Answer(request, folder, [&](Filesystem& fs) {
-    const fuse_entry_param entry = EntryOf(fs, Find(fs.tree, folder, name));
+  Filesystem& fs = FilesystemOf(request);
+  fuse_entry_param entry{};
+  Answer(request, folder, [&](Filesystem& /*fs*/) {
+    entry = EntryOf(fs, Find(fs.tree, folder, name));
     if (fs.recorder) fs.recorder->NoteName(folder, name, entry.ino);
     if (fuse_reply_entry(request, &entry) != 0 && entry.ino != 0) fs.tree.Forget(entry.ino, 1);
-    if (fs.traits.has_marks && S_ISREG(entry.attr.st_mode)) {
-      Plan(fs, [&](PushPlanner& planner) { planner.NoteMayBeMarked(entry.ino); });
-    }
   });
+  if (!S_ISREG(entry.attr.st_mode)) return;
+  if (fs.traits.has_marks)
+    Plan(fs, [&](PushPlanner& planner) { planner.NoteMayBeMarked(entry.ino); });
+  PrepareRead(fs, entry.ino, static_cast<uint64_t>(entry.attr.st_size));
 }
 
 void Forget(fuse_req_t request, fuse_ino_t node, uint64_t count) {
