@@ -18,7 +18,7 @@ class Gathered {
     goal_ = goal;
     pieces_.clear();
     pins_.clear();
-    room_ = buffer_.Scratch(size);
+    room_ = RoomFor(size);
   }
   // Adds a piece for the caller to fill.
   MutableBytes Add(size_t size) {
@@ -54,6 +54,8 @@ class Gathered {
   Goal goal() const { return goal_; }
 
  private:
+  MutableBytes RoomFor(size_t size);
+
   Goal goal_ = Goal::kPageCache;
   Buffer buffer_;
   MutableBytes room_;
