@@ -51,7 +51,7 @@ void FineReader::Fill(uint64_t offset, MutableBytes out) const {
   uint8_t* to = out.data();
   Divide(
       {offset, out.size()}, Gathered::Goal::kReader,
-      [&](const SharedBuffer& /*window*/, Bytes piece) { to = std::ranges::copy(piece, to).out; },
+      [&](const SharedBuffer& /*window*/, Bytes piece) { to = CopyBytes(piece, to); },
       [&](Range rest) {
         stream().Decode(rest.offset, {std::exchange(to, to + rest.size), rest.size});
       });

@@ -39,7 +39,7 @@ class Gathered {
   void Add(SharedBuffer window, Bytes piece) {
     // The kernel takes only so many pieces in one write.
     if (pieces_.size() >= 512) {
-      std::ranges::copy(piece, Add(piece.size()).begin());
+      CopyBytes(piece, Add(piece.size()).data());
       return;
     }
     pins_.push_back(std::move(window));

@@ -16,9 +16,8 @@ void WindowReader::GatherWithin(Range range, Gathered& out) const {
 
 void WindowReader::Fill(uint64_t offset, MutableBytes out) const {
   uint8_t* to = out.data();
-  ForEachWindow({offset, out.size()}, [&](const SharedBuffer& /*window*/, Bytes piece) {
-    to = std::ranges::copy(piece, to).out;
-  });
+  ForEachWindow({offset, out.size()},
+                [&](const SharedBuffer& /*window*/, Bytes piece) { to = CopyBytes(piece, to); });
 }
 
 void WindowReader::ForEachWindow(Range range,

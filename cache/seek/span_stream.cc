@@ -97,7 +97,7 @@ std::shared_ptr<Shadow> SpanStream::CurrentShadow() const {
 bool SpanStream::TakeScanned(MutableBytes out) const {
   const std::scoped_lock lock(mutex_);
   if (out.size() != scanned_content_.size()) return false;
-  std::ranges::copy(std::exchange(scanned_content_, {}), out.begin());
+  CopyBytes(std::exchange(scanned_content_, {}), out.data());
   return true;
 }
 
@@ -112,7 +112,7 @@ void SpanStream::Decode(uint64_t offset, MutableBytes out) const {
     const std::shared_ptr<Shadow> shadow = CurrentShadow();
     if (shadow->growing()) StartHelpers(offset);
     if (const SharedBuffer chunk = DecodeChunk(number, offset, shadow)) {
-      std::ranges::copy(chunk->span(), out.begin());
+      CopyBytes(chunk->span(), out.data());
       return;
     }
     if (shadow->Load(offset, out)) return;

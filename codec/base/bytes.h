@@ -88,6 +88,11 @@ inline void AppendBytes(ByteVector& out, Bytes bytes) {
   out.insert(out.end(), bytes.begin(), bytes.end());
 }
 
+// Returns the end of the copy. With libstdc++ 12, std::ranges::copy moves const bytes one by one.
+inline uint8_t* CopyBytes(Bytes from, uint8_t* to) {
+  return std::copy_n(from.data(), from.size(), to);
+}
+
 // Copies as much of `from` as fits into `to`, takes that off `from`, and returns the count.
 inline size_t MoveFront(Bytes& from, MutableBytes to) {
   const size_t count = std::min(from.size(), to.size());

@@ -29,7 +29,7 @@ size_t BlockDecoder::DecodeBlock(const Block& block, MutableBytes out) {
         reinterpret_cast<const char*>(block.history.data()),
         static_cast<int>(block.history.size()));
   } else if (block.stored.size() <= out.size()) {
-    std::ranges::copy(block.stored, out.begin());
+    CopyBytes(block.stored, out.data());
     size = static_cast<int>(block.stored.size());
   }
   if (size < 0) {

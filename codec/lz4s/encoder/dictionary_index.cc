@@ -4,7 +4,7 @@ namespace lz4sfs::lz4s {
 
 DictionaryIndex::DictionaryIndex(Bytes dictionary)
     : bytes_(kMaxDictionarySize + kMaxTokenOutput + kEncoderSlack) {
-  std::ranges::copy(dictionary, bytes_.begin());
+  CopyBytes(dictionary, bytes_.data());
   // The positions just past the end give runs of zeros for free.
   const size_t end = std::min(dictionary.size() + 2, kMaxDictionarySize);
   for (size_t at = 1; at < end; ++at) {

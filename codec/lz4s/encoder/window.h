@@ -26,7 +26,7 @@ class Window {
   bool Reaches(uint32_t position) const { return size_ - position - 1 < kWindowSize; }
 
   void AppendRaw(Bytes bytes) {
-    std::ranges::copy(bytes, bytes_.data() + size_);
+    CopyBytes(bytes, bytes_.data() + size_);
     size_ += static_cast<uint32_t>(bytes.size());
   }
 

@@ -117,7 +117,7 @@ class V1Stream final : public FineGrainedStream {
     const Bytes from_dictionary =
         dictionary_ ? dictionary_->Tail(kWindowSize - from_file) : Bytes{};
     uint8_t* floor = tokens - from_file - from_dictionary.size();
-    std::ranges::copy(from_dictionary, floor);
+    CopyBytes(from_dictionary, floor);
     uint8_t* decoded = decoded_buffer->Scratch(end.decoded - begin.decoded).data();
 
     const size_t steps = boundaries.size() - 1;

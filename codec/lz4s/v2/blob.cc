@@ -87,7 +87,7 @@ size_t ReadSmall(const Source& file, const BlobRef& blob, MutableBytes out) {
   Buffer scratch;
   const Bytes payload = ReadBlob(file, blob, {0, blob.size}, scratch);
   if (blob.coding == Coding::kRaw) {
-    std::ranges::copy(payload, out.begin());
+    CopyBytes(payload, out.data());
     return payload.size();
   }
   static const PerThread<Context<ZSTD_DCtx, ZSTD_createDCtx, ZSTD_freeDCtx>> context;

@@ -131,7 +131,7 @@ class V2Stream final : public FineGrainedStream {
     if (data.coding == Coding::kCells) {
       DecodeCells(located, offset, out);
     } else if (data.coding == Coding::kRaw && data.size == located.size) {
-      std::ranges::copy(ReadBlob(body(), data, {offset, out.size()}, StoredScratch()), out.begin());
+      CopyBytes(ReadBlob(body(), data, {offset, out.size()}, StoredScratch()), out.data());
     } else if (data.coding == Coding::kNone) {
       std::ranges::fill(out, 0);
     } else {
@@ -145,7 +145,7 @@ class V2Stream final : public FineGrainedStream {
     if (dictionary.coding == Coding::kExternal) {
       if (dictionary.offset >= external_.size()) FailSegment(located, "an unknown dictionary");
       const Bytes bytes = external_[dictionary.offset]->Tail(kMaxDictionarySize);
-      std::ranges::copy(bytes, out.begin());
+      CopyBytes(bytes, out.data());
       filled = bytes.size();
     } else if (dictionary.coding != Coding::kNone) {
       filled = ReadSmall(body(), dictionary, out.first(kMaxDictionarySize));
@@ -215,7 +215,7 @@ class V2Stream final : public FineGrainedStream {
       const Bytes from(stored + (resident.start(cell) - resident.start(first)),
                        resident.start(cell + 1) - resident.start(cell));
       if (from.empty() || from.size() == size) {
-        std::fill(std::ranges::copy(from, to).out, to + size, 0);
+        std::fill(CopyBytes(from, to), to + size, 0);
         joinable = false;
         continue;
       }
