@@ -81,12 +81,12 @@ def decoding(bench: Bench, section: Section) -> None:
 
 def images(bench: Bench, section: Section) -> None:
     bench.make("big", "mkdir {out} && ln big.json {out}")
-    for name, source in [("tree", "tree"), ("root", "root"), ("big", "made/big")]:
+    for name, source in [("tree", "tree"), ("root", "python-root"), ("big", "made/big")]:
         run(f"tar -c {source} | wc -c")
         for suffix in ["lz4s", "fast.lz4s", "best.lz4s", "sq", "hc.sq", "zstd.sq", "erofs", "64k.erofs"]:
             subject, command = image_commands()[suffix]
-            path = f"made/{name}.{suffix}"
+            path = f"made/{os.path.basename(source)}.{suffix}"
             run(f"rm -f {path}")
             measure(section.get(f"pack {name}", subject), command.format(source=source, out=path))
             section.note(f"size of {name}", subject, os.path.getsize(path) / MIB, "MiB")
-        agree("verify", run(f"lz4sfs verify -q made/{name}.best.lz4s"), "")
+        agree("verify", run(f"lz4sfs verify -q made/{os.path.basename(source)}.best.lz4s"), "")
