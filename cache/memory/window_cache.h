@@ -44,7 +44,7 @@ class WindowCache final : public Memo {
   // Null unless the entry is at hand.
   SharedBuffer Find(Key key, Use use = Use::kSequential);
   // Evicts the entry, unless it is protected.
-  void DropIfCold(Key key);
+  void DropIfCold(Key key) override;
 
   // For as many places as the cache has room for fine windows.
   Revisits& revisits() { return revisits_; }

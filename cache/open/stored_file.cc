@@ -12,11 +12,17 @@ namespace lz4sfs {
 namespace {
 
 constexpr std::array kKnownSections = {lz4s::v2::kSegmentsSection, lz4s::v2::kDictionariesSection,
+                                       lz4s::v2::kDenseSection,    lz4s::v2::kSharedChunksSection,
                                        image::kTreeSection,        image::kInodesSection,
                                        image::kEntriesSection,     image::kNamesSection,
                                        image::kExtentsSection,     image::kValuesSection};
 // Past this size, listing a seekable archive again takes less time than hashing it.
 constexpr uint64_t kLargestHashedArchive = 4 * kGiB;
+
+bool HasExtents(const lz4s::v2::Container& container) {
+  return container.Has(image::kExtentsSection) &&
+         container.Section(image::kExtentsSection)->size() != 0;
+}
 
 Growth GrowthOf(Format format, const ReadOptions& options, const Content* earlier) {
   if (!RowOf(format).has_members) return {};
@@ -66,7 +72,8 @@ StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
   decoded_ = FineGrainedContent(
       workspace,
       [&options, stored = source_, container = container_, format = format_.stream]() -> StreamPtr {
-        if (format == Format::kLz4s2) return lz4s::v2::OpenStream(container, options);
+        if (format == Format::kLz4s2)
+          return lz4s::v2::OpenStream(container, options, HasExtents(*container));
         if (format == Format::kLz4s1) return lz4s::v1::OpenStream(stored, options);
         return std::make_shared<PlainStream>(stored);
       });

@@ -25,6 +25,9 @@ class Memo {
   // The `size` bytes under `key`, from `fill` if they are not at hand. `fill` may call Get.
   virtual SharedBuffer Get(Key key, size_t size, const Fill& fill) = 0;
 
+  // A hint that the bytes under `key` have served their purpose.
+  virtual void DropIfCold(Key key) = 0;
+
   // A number that no other owner in this process has.
   static uint64_t NewOwner() {
     static std::atomic<uint64_t> next = 0;

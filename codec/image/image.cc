@@ -119,43 +119,21 @@ std::optional<Entry> Image::Find(const Inode& folder, std::string_view name) con
   return entry;
 }
 
-Extent Image::ReadExtent(const Inode& file, uint64_t index) const {
-  const uint64_t number = file.data + index;
-  const auto extent = ReadRecord<Extent>(*extents_, number);
-  const uint64_t limit =
-      index + 1 < file.extra ? ReadRecord<Extent>(*extents_, number + 1).file_offset : file.size;
-  if (extent.size == 0 ||
-      !Range{extent.file_offset, extent.size}.Within(std::min(limit, file.size)) ||
-      !Range{extent.content_offset, extent.size}.Within(limits::kContentSize)) {
-    FailInvalid("extent", number);
-  }
-  return extent;
+lz4s::v2::ExtentList Image::ExtentsOf(const Inode& sparse) const {
+  return {*extents_, {sparse.data, sparse.extra}, sparse.size};
 }
 
 std::vector<Extent> Image::ExtentsIn(const Inode& file, Range range, size_t most) const {
-  std::vector<Extent> extents;
-  const auto add = [&](const Extent& extent) {
-    const uint64_t begin = std::max(extent.file_offset, range.offset);
-    const uint64_t end = std::min(extent.file_end(), range.end());
-    if (begin >= end) return false;
-    extents.push_back({begin, extent.content_offset + (begin - extent.file_offset), end - begin});
-    return extents.size() < most;
-  };
-  if ((file.flags & Inode::kSparse) == 0) {
-    add({0, file.data, file.size});
-    return extents;
-  }
-  uint64_t index = PartitionPoint(
-      file.extra, [&](uint64_t i) { return ReadExtent(file, i).file_end() <= range.offset; });
-  while (index < file.extra && add(ReadExtent(file, index))) ++index;
-  return extents;
+  if ((file.flags & Inode::kSparse) != 0) return ExtentsOf(file).In(range, most);
+  range = range.Below(file.size);
+  if (range.size == 0) return {};
+  return {{range.offset, file.data + range.offset, range.size}};
 }
 
 uint64_t Image::DataSize(const Inode& file) const {
-  if ((file.flags & Inode::kSparse) == 0) return file.size;
-  uint64_t size = 0;
-  for (uint64_t i = 0; i < file.extra; ++i) size += ReadExtent(file, i).size;
-  return size;
+  const bool whole =
+      (file.flags & Inode::kSparse) == 0 || (header_.flags & TreeHeader::kNoHoles) != 0;
+  return whole ? file.size : ExtentsOf(file).DataSize();
 }
 
 std::string Image::LinkTarget(const Inode& link) const {

@@ -60,7 +60,7 @@ class Image {
 
  private:
   Entry ReadEntry(uint64_t number) const;
-  Extent ReadExtent(const Inode& file, uint64_t index) const;
+  lz4s::v2::ExtentList ExtentsOf(const Inode& sparse) const;
 
   TreeHeader header_;
   Range prefetch_;

@@ -107,7 +107,7 @@ class TreeBuilder::TableWriter {
       AddData(extents[0].content_offset, file);
       return;
     }
-    header_.flags |= TreeHeader::kHasHoles;
+    header_.flags |= TreeHeader::kHasSparse;
     file.flags |= Inode::kSparse;
     file.data = extents_.size() / sizeof(Extent);
     file.extra = static_cast<uint32_t>(extents.size());

@@ -11,6 +11,7 @@
 #include <sys/types.h>
 #include "codec/base/bytes.h"
 #include "codec/io/xattrs.h"
+#include "codec/lz4s/v2/extent_list.h"
 
 namespace lz4sfs::image {
 
@@ -32,7 +33,10 @@ struct TreeHeader {
   static constexpr uint64_t kHasAcls = 2;
   static constexpr uint64_t kLayer = 4;     // Whiteouts have been turned into flags.
   static constexpr uint64_t kNoOwners = 8;  // Whoever reads the tree owns it.
-  static constexpr uint64_t kHasHoles = 16;
+  static constexpr uint64_t kHasSparse = 16;
+  static constexpr uint64_t kNoHoles = 32;  // The extents of each sparse file cover all of it.
+
+  bool has_holes() const { return (flags & (kHasSparse | kNoHoles)) == kHasSparse; }
 
   uint64_t flags = 0;
   uint64_t file_bytes = 0;  // The data of all regular files, without holes.
@@ -71,14 +75,7 @@ struct StoredEntry {
 };
 static_assert(sizeof(StoredEntry) == 16);
 
-// The part of a file between its extents is a hole.
-struct Extent {
-  uint64_t file_offset = 0;
-  uint64_t content_offset = 0;
-  uint64_t size = 0;
-
-  uint64_t file_end() const { return file_offset + size; }
-};
+using lz4s::v2::Extent;
 
 // The number of a device. Throws kLimit if Linux would take it for another.
 dev_t DeviceOf(const Inode& device);

@@ -17,12 +17,16 @@ struct PackOptions {
   Level level = Level::kDefault;
   unsigned threads = 1;  // The output does not depend on it.
   DictionaryPtr dictionary;
+  bool dense = false;  // For LZ4s version 2: Zstandard cells.
   std::string filter;  // For xz: "x86", "arm64", "delta:N" or nothing.
 };
 
 // Compresses what is written to it into another Sink, in bounded memory.
 class Packer : public Sink {
  public:
+  // May be called before the first Write, if `produce` can write all the data, without its holes,
+  // for a look.
+  virtual void Preview(const std::function<void(Sink&)>& /*produce*/) {}
   // Writes the rest. Without this call the output is incomplete.
   virtual void Finish() = 0;
 };

@@ -10,7 +10,7 @@ Tree::Traits ImageTree::traits() const {
   const TreeHeader& header = image_.header();
   return {.has_xattrs = (header.flags & TreeHeader::kHasXattrs) != 0,
           .has_acls = (header.flags & TreeHeader::kHasAcls) != 0,
-          .has_holes = (header.flags & TreeHeader::kHasHoles) != 0,
+          .has_holes = header.has_holes(),
           .has_marks = image_.prefetch().size != 0,
           .cheap_reads = members_->data().fine_grained() && !members_->remote(),
           .bytes = header.file_bytes,
@@ -95,6 +95,7 @@ void ImageTree::Read(NodeId file, Handle* /*handle*/, Range range, Gathered& out
 std::optional<uint64_t> ImageTree::Seek(NodeId file, Handle* /*handle*/, uint64_t offset,
                                         bool hole) {
   const image::Inode inode = InodeOf(file);
+  if (!image_.header().has_holes()) return SeekWithoutHoles(inode.size, offset, hole);
   if (offset >= inode.size) return std::nullopt;
   while (true) {
     const std::vector<image::Extent> next =

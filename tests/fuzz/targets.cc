@@ -5,7 +5,7 @@
 #include "codec/json/map_builder.h"
 #include "codec/json/query.h"
 #include "codec/lz4s/encoder/encoder.h"
-#include "codec/lz4s/v2/segment.h"
+#include "codec/lz4s/v2/segment_encoder.h"
 #include "tests/fuzz/archive_target.h"
 #include "tests/fuzz/cache_targets.h"
 #include "tests/fuzz/parts.h"
@@ -59,9 +59,34 @@ void Lz4s2(Bytes input) {
   ReadAround(*opened.decoded()->Reader());
 }
 
+// Dense cells, of which the content uses some twice.
+ByteVector DenseSeed() {
+  ByteVector content = Records(60'000);
+  content.resize(100'000);
+  const uint64_t size = content.size();
+  content.resize(size + lz4s::kEncoderSlack);
+  const auto [data, dictionary] =
+      lz4s::v2::MakeDenseEncoder({})->Encode(Bytes(content).first(size), {});
+  const auto dictionary_size = static_cast<uint32_t>(dictionary.payload.size());
+  const uint64_t start = lz4s::v2::kMarker.size();
+  const lz4s::v2::BlobRef first{start, 0, dictionary_size, dictionary.coding};
+  const lz4s::v2::Segment segment{{lz4s::v2::StoredRangeOf(first).end(), 0,
+                                   static_cast<uint32_t>(data.payload.size()), data.coding},
+                                  first};
+  const std::vector<uint64_t> extents = {size, 0, 0, size, size + 9, 70, 5000};
+  const ByteVector trailer = lz4s::v2::EncodeTrailer(
+      {.content_size = size + 6000,
+       .segment_shift = 17,
+       .sections = {{"segments", true, sizeof segment, FromText(AsText(BytesOf(segment)))},
+                    {"dense", true, 1, {1}},
+                    {"shared-chunks", true, RecordBytes(extents).size(),
+                     FromText(AsText(RecordBytes(extents)))}}});
+  return Joined({dictionary.payload, data.payload, {trailer.begin() + 8, trailer.end() - 18}});
+}
+
 std::vector<ByteVector> Lz4s2Seeds() {
   using lz4s::v2::Coding;
-  std::vector<ByteVector> seeds;
+  std::vector<ByteVector> seeds = {DenseSeed()};
   for (ByteVector content : {Records(16'000), Mixture(14'000)}) {
     const size_t size = content.size();
     content.resize(size + lz4s::kEncoderSlack);

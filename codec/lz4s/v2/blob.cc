@@ -1,23 +1,13 @@
 #include "codec/lz4s/v2/blob.h"
 
-#include <zstd.h>
-
-#include <memory>
-
 #include "codec/base/hash.h"
 #include "codec/base/limits.h"
 #include "codec/base/per_thread.h"
 #include "codec/base/text.h"
+#include "codec/lz4s/v2/zstd_context.h"
 
 namespace lz4sfs::lz4s::v2 {
 namespace {
-
-template <typename T, T* (*kCreate)(), size_t (*kFree)(T*)>
-struct Context : std::unique_ptr<T, size_t (*)(T*)> {
-  Context() : std::unique_ptr<T, size_t (*)(T*)>(kCreate(), kFree) {
-    if (this->get() == nullptr) throw std::bad_alloc();
-  }
-};
 
 uint64_t StoredSize(uint64_t payload_size) {
   return payload_size + (DivideUp(payload_size, kPagePayload) * sizeof(uint64_t));
@@ -66,7 +56,7 @@ MutableBytes ReadBlob(const Source& file, const BlobRef& blob, Range range, Buff
 }
 
 CodedBytes CompressSmall(Bytes bytes, int zstd_level) {
-  static const PerThread<Context<ZSTD_CCtx, ZSTD_createCCtx, ZSTD_freeCCtx>> context;
+  static const PerThread<ZstdEncoder> context;
   ByteVector frame(ZSTD_compressBound(bytes.size()));
   const size_t size = ZSTD_compressCCtx(context->get(), frame.data(), frame.size(), bytes.data(),
                                         bytes.size(), zstd_level);
@@ -90,9 +80,8 @@ size_t ReadSmall(const Source& file, const BlobRef& blob, MutableBytes out) {
     CopyBytes(payload, out.data());
     return payload.size();
   }
-  static const PerThread<Context<ZSTD_DCtx, ZSTD_createDCtx, ZSTD_freeDCtx>> context;
   const size_t size =
-      ZSTD_decompressDCtx(context->get(), out.data(), out.size(), payload.data(), payload.size());
+      ZSTD_decompressDCtx(OwnZstdDecoder(), out.data(), out.size(), payload.data(), payload.size());
   if (ZSTD_isError(size) != 0) FailDamaged("damaged: invalid blob at byte {}", blob.offset);
   return size;
 }

@@ -18,6 +18,7 @@ enum class Coding : uint32_t {
   kZstd = 2,      // One Zstandard frame: a dictionary, or a block of a section.
   kCells = 3,     // A segment's cell index and tokens.
   kExternal = 4,  // No blob: `offset` numbers an external dictionary.
+  kDense = 5,     // A segment's cell index and Zstandard frames.
 };
 
 // Stored as it stands in memory.

@@ -26,7 +26,8 @@ ContainerWriter::ContainerWriter(Sink& out, int zstd_level)
 }
 
 BlobRef ContainerWriter::AddBlob(const CodedBytes& bytes) {
-  if (bytes.coding == Coding::kNone) return {};
+  if (bytes.coding == Coding::kNone || bytes.coding == Coding::kExternal)
+    return {.coding = bytes.coding};
   if (bytes.payload.size() > UINT32_MAX) Fail(ErrorKind::kLimit, "a section is too large");
   pages_.clear();
   const BlobRef blob = EncodeBlob(bytes.payload, bytes.coding, body_.size(), pages_);

@@ -2,24 +2,12 @@
 
 #include <lz4.h>
 
-#include "codec/lz4s/encoder/encoder.h"
-#include "codec/lz4s/encoder/trainer.h"
-
 namespace lz4sfs::lz4s::v2 {
 namespace {
 
-static_assert(BlockPipeline::kSlack >= kEncoderSlack);
-
-struct Effort {
-  // Each segment has its own dictionary. Smaller ones fit their text better, and cost more time.
-  uint8_t segment_shift;
-  int zstd_level;
-};
-
-Effort EffortFor(Level level) {
-  if (level == Level::kFast) return {.segment_shift = 23, .zstd_level = 1};
-  if (level == Level::kBest) return {.segment_shift = 20, .zstd_level = 19};
-  return {.segment_shift = 21, .zstd_level = 6};
+int ZstdLevelOfTables(const PackOptions& options) {
+  if (options.level == Level::kFast) return 1;
+  return options.level == Level::kBest ? 9 : 6;
 }
 
 // LZ4 tells at several GB/s that there is nothing to gain, where training would take far longer.
@@ -37,75 +25,79 @@ bool LooksIncompressible(Bytes block) {
   return true;
 }
 
-CodedBytes JoinCells(const EncodedCells& cells) {
-  CodedBytes joined{{}, Coding::kCells};
-  joined.payload.reserve((cells.stored_sizes.size() * sizeof(uint16_t)) + cells.bytes.size());
-  AppendBytes(joined.payload, RecordBytes(cells.stored_sizes));
-  AppendBytes(joined.payload, cells.bytes);
-  return joined;
-}
-
 }  // namespace
 
-V2Packer::V2Packer(Sink& out, const PackOptions& options)
-    : options_(options),
-      segment_shift_(EffortFor(options.level).segment_shift),
-      container_(out, std::min(EffortFor(options.level).zstd_level, 9)),
+V2Packer::V2Packer(Sink& out, const PackOptions& options, std::optional<uint8_t> segment_shift)
+    : external_(options.dictionary),
+      encoder_(options.dense ? MakeDenseEncoder(options) : MakeTokenEncoder(options)),
+      segment_shift_(segment_shift.value_or(encoder_->segment_shift())),
+      container_(out, ZstdLevelOfTables(options)),
       pipeline_(
           size_t{1} << segment_shift_, options.threads,
-          [this](Bytes block, uint64_t /*number*/) { return Encode(block); },
-          [this] { AddSegment({}); }) {
-  if (options.dictionary) external_.emplace(options.dictionary->Tail(kMaxDictionarySize));
-}
+          [this](Bytes block, uint64_t number) { return Encode(block, number); },
+          [this] { AddSegment({}, segments_); }) {}
 
 void V2Packer::Write(Bytes bytes) {
   pipeline_.Write(bytes);
+  written_ += bytes.size();
   content_size_ += bytes.size();
 }
 
 void V2Packer::WriteZeros(uint64_t count) {
   pipeline_.WriteZeros(count);
+  written_ += count;
   content_size_ += count;
 }
 
-BlockPipeline::Commit V2Packer::Encode(Bytes block) {
-  if (AllZero(block)) return [this] { AddSegment({}); };
-  CodedBytes data;
-  CodedBytes dictionary;
-  if (external_) {
-    data = JoinCells(EncodeCells(block, *external_, options_.level));
-  } else if (!LooksIncompressible(block)) {
-    // The last byte is left to the padding, which gives runs of zeros a source.
-    const ByteVector trained = TrainDictionary(block, kMaxDictionarySize - 1, options_.level);
-    data = JoinCells(EncodeCells(block, DictionaryIndex(trained), options_.level));
-    if (!trained.empty()) dictionary = CompressSmall(trained, EffortFor(options_.level).zstd_level);
-  }
-  if (data.payload.empty() || data.payload.size() + dictionary.payload.size() >= block.size()) {
-    data = {{block.begin(), block.end()}, Coding::kRaw};
-    dictionary = {};
-  }
-  return [this, data = std::move(data), dictionary = std::move(dictionary)] {
-    Segment segment;
-    segment.dictionary = container_.AddBlob(dictionary);
-    if (external_ && data.coding == Coding::kCells) segment.dictionary.coding = Coding::kExternal;
-    segment.data = container_.AddBlob(data);
-    AddSegment(segment);
-  };
+void V2Packer::NoteFileStart() {
+  const auto within = static_cast<uint32_t>(written_ % (uint64_t{1} << segment_shift_));
+  if (within == 0) return;
+  const std::scoped_lock lock(mutex_);
+  std::vector<uint32_t>& starts = file_starts_[written_ >> segment_shift_];
+  if (starts.empty() || starts.back() != within) starts.push_back(within);
 }
 
-void V2Packer::AddSegment(const Segment& segment) { segments_.Write(BytesOf(segment)); }
+std::vector<uint32_t> V2Packer::TakeFileStarts(uint64_t number) {
+  const std::scoped_lock lock(mutex_);
+  auto found = file_starts_.extract(number);
+  return found ? std::move(found.mapped()) : std::vector<uint32_t>();
+}
+
+void V2Packer::Prepend(const CodedSegment& segment) {
+  AddSegment(segment, prepended_);
+  content_size_ += uint64_t{1} << segment_shift_;
+}
+
+BlockPipeline::Commit V2Packer::Encode(Bytes block, uint64_t number) {
+  const std::vector<uint32_t> file_starts = TakeFileStarts(number);
+  CodedSegment coded;
+  if (!AllZero(block)) {
+    if (external_ || !LooksIncompressible(block)) coded = encoder_->Encode(block, file_starts);
+    const size_t size = coded.data.payload.size() + coded.dictionary.payload.size();
+    if (size == 0 || size >= block.size()) coded = {{{block.begin(), block.end()}, Coding::kRaw}};
+  }
+  return [this, coded = std::move(coded)] { AddSegment(coded, segments_); };
+}
+
+void V2Packer::AddSegment(const CodedSegment& segment, Spool& table) {
+  const BlobRef dictionary = container_.AddBlob(segment.dictionary);
+  table.Write(BytesOf(Segment{container_.AddBlob(segment.data), dictionary}));
+}
 
 ContainerWriter& V2Packer::EndContent() {
   if (std::exchange(content_ended_, true)) return container_;
   pipeline_.Finish();
   using Need = ContainerWriter::Need;
-  container_.AddSection(kSegmentsSection, Need::kRequired, segments_);
-  if (external_) {
-    container_.AddSection(kDictionariesSection, Need::kRequired, options_.dictionary->digest);
-  }
+  if (prepended_.size() != 0) Copy(segments_, {0, segments_.size()}, prepended_);
+  container_.AddSection(kSegmentsSection, Need::kRequired,
+                        prepended_.size() != 0 ? prepended_ : segments_);
+  if (external_) container_.AddSection(kDictionariesSection, Need::kRequired, external_->digest);
+  encoder_->AddSections(container_);
   return container_;
 }
 
-void V2Packer::Finish() { EndContent().Finish(content_size_, segment_shift_); }
+void V2Packer::FinishAs(uint64_t content_size) {
+  EndContent().Finish(content_size, segment_shift_);
+}
 
 }  // namespace lz4sfs::lz4s::v2

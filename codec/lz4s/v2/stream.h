@@ -1,16 +1,13 @@
 #pragma once
 
-#include <vector>
-
 #include "codec/lz4s/v2/container.h"
 #include "codec/stream/stream.h"
 
 namespace lz4sfs::lz4s::v2 {
 
-// The content of a version 2 file. Throws if it names a dictionary that `options` lacks.
-StreamPtr OpenStream(ContainerPtr container, const ReadOptions& options);
-
-// The SHA-256 of each external dictionary that the file needs.
-std::vector<Digest> ExternalDictionaries(const Container& container);
+// The content of a version 2 file. Throws kUnsupported if it needs a dictionary that `options`
+// lack. `reread` says that files share parts of the content, which are then worth caching.
+StreamPtr OpenStream(const ContainerPtr& container, const ReadOptions& options,
+                     bool reread = false);
 
 }  // namespace lz4sfs::lz4s::v2

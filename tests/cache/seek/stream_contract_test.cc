@@ -54,6 +54,7 @@ Maker Ours(std::string name, Format format, const PackOptions& options = {.level
 std::vector<Maker> Makers() {
   return {
       Ours("lz4s2", Format::kLz4s2),
+      Ours("lz4s2_dense", Format::kLz4s2, {.level = Level::kFast, .dense = true}),
       Ours("lz4s1", Format::kLz4s1),
       Ours("lz4_ours", Format::kLz4),
       Ours("xz_ours", Format::kXz, {.level = Level::kFast, .filter = "delta:2"}),

@@ -4,7 +4,7 @@
 #include "codec/base/limits.h"
 #include "codec/base/text.h"
 #include "codec/json/map.h"
-#include "codec/lz4s/v2/stream.h"
+#include "codec/lz4s/v2/segment_stream.h"
 #include "codec/net/url.h"
 #include "tools/cli/command.h"
 #include "tools/cli/report.h"
@@ -49,6 +49,18 @@ void DescribeSeeking(const StoredFile& file, const MemberTreePtr& tree, Report& 
 
 void DescribeContainer(const lz4s::v2::Container& container, Report& report) {
   report.Text("digest", FormatDigest(container.digest()));
+  const bool dense = container.Has(lz4s::v2::kDenseSection);
+  report.Bool("dense", dense);
+  report.Text(
+      "cells",
+      dense ? "Zstandard, the smaller kind; 'pack' without --dense makes one that reads faster"
+            : "LZ4s, the faster kind; 'pack --dense' makes a smaller one that reads more slowly");
+  if (container.Has(lz4s::v2::kSharedChunksSection)) {
+    const auto kept =
+        lz4s::v2::ReadRecord<uint64_t>(*container.Section(lz4s::v2::kSharedChunksSection), 0);
+    report.Size("shared_size", container.trailer().content_size -
+                                   std::min(kept, container.trailer().content_size));
+  }
   std::vector<std::string> dictionaries;
   for (const Digest& digest : lz4s::v2::ExternalDictionaries(container))
     dictionaries.push_back(FormatDigest(digest));
