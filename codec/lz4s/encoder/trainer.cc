@@ -19,8 +19,8 @@ namespace {
 constexpr uint32_t kLongestFeature = 128;
 // The sample is looked at in strips of this many bytes.
 constexpr uint32_t kStrip = 2048;
-// Occurrences within one stretch of 2^kPlaceBits bytes count as one: the window serves the others.
-constexpr int kPlaceBits = 14;
+// Where the dictionary holds a good share of its sample, even near repeats are worth a place in it.
+constexpr size_t kSmallSample = 256 * kKiB;
 // Beyond this count a feature is sure to be taken, and must not outweigh its whole neighbourhood.
 constexpr int kMaxWorth = 256;
 // Blocks are this many features long, and overlap by half.
@@ -34,6 +34,9 @@ constexpr uint32_t kLongestGrowth = 4096;
 struct Effort {
   uint32_t density;  // How many of 256 positions start a feature.
   uint32_t stride;   // One strip of this many is looked at.
+  // Occurrences within one stretch of 2^place_bits bytes count as one: the window serves the
+  // others.
+  int place_bits = 14;
 };
 
 Effort EffortFor(Level level, size_t sample_size) {
@@ -41,7 +44,8 @@ Effort EffortFor(Level level, size_t sample_size) {
     return {.density = 96,
             .stride = std::max(1U, static_cast<uint32_t>(sample_size / (256 * kKiB)))};
   }
-  return {.density = level == Level::kBest ? 128U : 64U, .stride = 1};
+  if (level == Level::kDefault) return {.density = 64, .stride = 1};
+  return {.density = 128, .stride = 1, .place_bits = sample_size <= kSmallSample ? 8 : 14};
 }
 
 struct Feature {
@@ -133,7 +137,7 @@ class Trainer {
     }
     for (const Feature& feature : features_) {
       Count& count = counts[feature.slot];
-      const auto place = static_cast<uint16_t>(feature.position >> kPlaceBits);
+      const auto place = static_cast<uint16_t>(feature.position >> effort.place_bits);
       count.value += count.last_seen != place && count.value != UINT16_MAX ? 1 : 0;
       count.last_seen = place;
     }
