@@ -6,9 +6,9 @@
 #include "codec/lz4/framing.h"
 #include "codec/lz4/layout.h"
 #include "codec/lz4/packer.h"
+#include "codec/lz4s/sharing/file_packer.h"
 #include "codec/lz4s/v1/layout.h"
 #include "codec/lz4s/v1/packer.h"
-#include "codec/lz4s/v2/packer.h"
 #include "codec/xz/framing.h"
 #include "codec/xz/packer.h"
 #include "codec/zstd/framing.h"
@@ -65,11 +65,13 @@ FramingPtr OpenFraming(Format format, SourcePtr source, const ReadOptions& optio
 }
 
 std::unique_ptr<Packer> MakePacker(Format format, Sink& out, const PackOptions& options) {
+  if (options.dense && format != Format::kLz4s2)
+    Fail(ErrorKind::kUsage, "only the lz4s format can be dense");
   if (format == Format::kXz) return xz::MakePacker(out, options);
   if (!options.filter.empty()) Fail(ErrorKind::kUsage, "only the xz format has filters");
   if (format == Format::kLz4) return lz4::MakePacker(out, options);
   if (format == Format::kLz4s1) return lz4s::v1::MakePacker(out, options);
-  return std::make_unique<lz4s::v2::V2Packer>(out, options);
+  return std::make_unique<lz4s::FilePacker>(out, options);
 }
 
 }  // namespace lz4sfs

@@ -5,6 +5,7 @@
 
 #include "cache/open/open.h"
 #include "codec/io/output_file.h"
+#include "codec/lz4s/sharing/file_packer.h"
 #include "codec/net/url.h"
 #include "tools/jobs/decode_out.h"
 #include "tools/jobs/given_up.h"
@@ -17,6 +18,8 @@ namespace {
 class Intake final : public Sink {
  public:
   Intake(Packer& packer, PackProgress& progress) : packer_(packer), progress_(progress) {}
+
+  Packer& packer() { return packer_; }
 
   void Write(Bytes bytes) override {
     if (map) map->Write(bytes);
@@ -54,26 +57,31 @@ void RefuseCompressed(const Source& head, const std::string& name) {
        format.name(), archive ? "--tar to make an image of it" : "--recompress to convert it");
 }
 
-void ReadLocal(int fd, const struct stat& status, const std::string& name, bool raw, Sink& out) {
+void ReadLocal(int fd, const struct stat& status, const std::string& name, bool raw, Intake& out) {
   const auto size = static_cast<uint64_t>(status.st_size);
-  const bool sparse = S_ISREG(status.st_mode) && status.st_blocks * 512 < status.st_size &&
-                      lseek(fd, 0, SEEK_CUR) == 0;
+  const bool whole = S_ISREG(status.st_mode) && lseek(fd, 0, SEEK_CUR) == 0;
   ByteVector head(64 * kKiB);
   head.resize(ReadFully(fd, head));
   if (!raw) RefuseCompressed(MemorySource(head), name);
-  if (!sparse || head.size() < 64 * kKiB || MisstatesSize(fd, status)) {
+  if (!whole || head.size() < 64 * kKiB || MisstatesSize(fd, status)) {
     out.Write(head);
     Drain(fd, out);
     return;
   }
   const FileSource file(Duplicate(fd));
+  const bool sparse = status.st_blocks * 512 < status.st_size;
+  const std::vector<Range> ranges = sparse ? DataRanges(fd, size) : std::vector<Range>{{0, size}};
+  out.packer().Preview([&](Sink& look) {
+    for (const Range& data : ranges) Copy(file, data, look);
+  });
   uint64_t at = 0;
-  for (const Range& data : DataRanges(fd, size)) {
+  for (const Range& data : ranges) {
     out.WriteZeros(data.offset - at);
     Copy(file, data, out);
     at = data.end();
   }
   out.WriteZeros(size - at);
+  lseek(fd, 0, SEEK_END);  // It may be the standard input of the next command too.
 }
 
 void RefuseToLose(const StoredFile& file, const Leftovers& leftovers) {
@@ -88,8 +96,8 @@ void RefuseToLose(const StoredFile& file, const Leftovers& leftovers) {
   if (file.container() == nullptr) return;
   for (const lz4s::v2::SectionEntry& section : file.container()->trailer().sections) {
     // A JSON map can be made again.
-    if (section.name != lz4s::v2::kSegmentsSection &&
-        section.name != lz4s::v2::kDictionariesSection && !json::IsMapSection(section.name)) {
+    if (!std::ranges::count(lz4s::v2::kContentSections, section.name) &&
+        !json::IsMapSection(section.name)) {
       GivenUp::FailLoss(fmt::format("its section '{}'", section.name));
     }
   }
@@ -246,7 +254,7 @@ class Job {
       ReadOpened(input_, settings_, given_up, intake);
     }
     RequireUnchanged();
-    if (intake.map) intake.map->Finish(dynamic_cast<lz4s::v2::V2Packer&>(*packer).EndContent());
+    if (intake.map) intake.map->Finish(dynamic_cast<lz4s::FilePacker&>(*packer).EndContent());
     packer->Finish();
     return intake.checksum ? intake.checksum->value() : 0;
   }
