@@ -17,11 +17,13 @@ class MemberSource final : public Source {
 
  private:
   void Fill(uint64_t offset, MutableBytes out) const override {
-    std::ranges::fill(out.first((inode_.flags & Inode::kSparse) != 0 ? out.size() : 0), 0);
+    uint8_t* done = out.data();
     for (const Extent& extent : image_->ExtentsIn(inode_, {offset, out.size()})) {
-      content_->ReadAt(extent.content_offset,
-                       out.subspan(extent.file_offset - offset, extent.size));
+      const MutableBytes piece = out.subspan(extent.file_offset - offset, extent.size);
+      std::fill(std::exchange(done, piece.data() + piece.size()), piece.data(), uint8_t{0});
+      content_->ReadAt(extent.content_offset, piece);
     }
+    std::fill(done, out.data() + out.size(), uint8_t{0});
   }
 
   ImagePtr image_;

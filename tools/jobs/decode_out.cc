@@ -1,6 +1,7 @@
 #include "tools/jobs/decode_out.h"
 
 #include "codec/base/cancel.h"
+#include "codec/image/member_source.h"
 
 namespace lz4sfs::tools {
 namespace {
@@ -12,8 +13,10 @@ constexpr uint64_t kPieceSize = 2 * kMiB;
 // no thread waits for its turn.
 class OrderedCopy {
  public:
-  OrderedCopy(const StreamReader& reader, Range range, unsigned threads, Sink& out)
-      : reader_(reader),
+  // `stream`, unless it is null, tells where `source` has zeros.
+  OrderedCopy(const Source& source, const Stream* stream, Range range, unsigned threads, Sink& out)
+      : source_(source),
+        stream_(stream),
         next_(range.offset),
         end_(range.end()),
         most_pieces_(2 * size_t{threads}),
@@ -27,7 +30,7 @@ class OrderedCopy {
         continue;
       }
       ThrowIfCancelled();
-      const uint64_t zeros = reader_.stream().ZerosAt(next_);
+      const uint64_t zeros = stream_ != nullptr ? stream_->ZerosAt(next_) : 0;
       const uint64_t end =
           std::min(end_, zeros != 0 ? next_ + zeros : RoundDown(next_, kPieceSize) + kPieceSize);
       Piece& piece = pieces_.emplace_back(Piece{{next_, end - next_}, zeros != 0});
@@ -40,7 +43,7 @@ class OrderedCopy {
       lock.unlock();
       try {
         if (!piece.zeros)
-          reader_.ForOnePass().ReadAt(piece.range.offset, piece.buffer.Scratch(piece.range.size));
+          source_.ReadAt(piece.range.offset, piece.buffer.Scratch(piece.range.size));
       } catch (const Error& error) {
         piece.failure = error;  // What comes before it is still written.
       }
@@ -79,7 +82,8 @@ class OrderedCopy {
     if (next_ == end_) written_.notify_all();
   }
 
-  const StreamReader& reader_;
+  const Source& source_;
+  const Stream* stream_;
   uint64_t next_;
   uint64_t end_;
   size_t most_pieces_;
@@ -91,6 +95,13 @@ class OrderedCopy {
   bool writing_ = false;
 };
 
+void CopyInOrder(const Source& source, const Stream* stream, Range range, unsigned threads,
+                 Sink& out) {
+  threads = static_cast<unsigned>(std::min<uint64_t>(threads, 1 + (range.size / kMiB)));
+  OrderedCopy copy(source, stream, range, threads, out);
+  RunOnThreads(threads, [&] { copy.Work(); });
+}
+
 }  // namespace
 
 void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink& out) {
@@ -100,9 +111,28 @@ void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink&
     if (range.size != 0) reader.Read({reader.stream().CheckedAt(range.end() - 1), 1});
     return;
   }
-  threads = static_cast<unsigned>(std::min<uint64_t>(threads, 1 + (range.size / kMiB)));
-  OrderedCopy copy(reader, range, threads, out);
-  RunOnThreads(threads, [&] { copy.Work(); });
+  CopyInOrder(reader.ForOnePass(), &reader.stream(), range, threads, out);
+}
+
+void WriteMember(const MemberTreePtr& tree, std::string_view path, Range range, unsigned threads,
+                 Sink& out) {
+  const image::Image& tables = tree->tables();
+  const image::Inode inode = tables.ResolveFile(path);
+  const ReaderPtr& data = tree->data().Reader();
+  range = range.Below(inode.size);
+  // With shared chunks, it has extents that are too short to spread over threads one by one.
+  if ((inode.flags & image::Inode::kSparse) != 0 && tree->data().fine_grained() &&
+      tables.DataSize(inode) == inode.size) {
+    const image::MemberSource member(image::ImagePtr(tree, &tables),
+                                     SourcePtr(data, &data->ForOnePass()), path);
+    CopyInOrder(member, nullptr, range, threads, out);
+    return;
+  }
+  image::WriteFile(tables, inode, range, out,
+                   [&](Range part) { WriteRange(*data, part, threads, out); });
+  // A member that is compressed by itself is checked at its end.
+  if (tree->format() != nullptr && !tree->format()->bare && inode.size != 0)
+    tree->OpenMember(path)->Read({inode.size - 1, 1});
 }
 
 Leftovers WriteContent(const Content& content, unsigned threads, Sink& out) {

@@ -11,6 +11,10 @@ namespace lz4sfs::tools {
 // `threads` threads.
 void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink& out);
 
+// The part of a member that lies in `range`, in the same way.
+void WriteMember(const MemberTreePtr& tree, std::string_view path, Range range, unsigned threads,
+                 Sink& out);
+
 // All of `content`, with every check and without a scan.
 Leftovers WriteContent(const Content& content, unsigned threads, Sink& out);
 

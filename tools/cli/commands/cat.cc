@@ -30,14 +30,7 @@ class Cat final : public Command {
     if (member_) {
       const MemberTreePtr tree = OpenMembers(
           file, {fmt::format("it is one file, and has no member '{}'", *member_), ErrorKind::kIo});
-      const image::Inode inode = tree->tables().ResolveFile(*member_);
-      image::WriteFile(tree->tables(), inode, range_.Below(inode.size), out, [&](Range data) {
-        WriteRange(*tree->data().Reader(), data, reading_.threads, out);
-      });
-      // A member that is compressed by itself is checked at its end.
-      if (tree->format() != nullptr && !tree->format()->bare && inode.size != 0) {
-        tree->OpenMember(*member_)->Read({inode.size - 1, 1});
-      }
+      WriteMember(tree, *member_, range_, reading_.threads, out);
       return;
     }
     const ContentPtr content = OpenContent(
