@@ -5,16 +5,25 @@
 namespace lz4sfs::image {
 namespace {
 
-// Up to this size a file waits in memory until its hash says whether it is new.
-constexpr uint64_t kSmallFileSize = 4 * kMiB;
+constexpr uint64_t kMostWaiting = 256 * kMiB;
 
 }  // namespace
 
 ImagePacker::ImagePacker(Sink& out, const PackOptions& pack, ImageOptions options)
-    : options_(std::move(options)),
+    : pack_(pack),
+      options_(std::move(options)),
       tree_(options_.whiteouts, options_.owner.value_or(Owner{})),
       prefetch_(options_.prefetch),
-      packer_(out, pack) {}
+      packer_(out, pack,
+              options_.base ? std::optional(options_.base->segment_shift()) : std::nullopt) {
+  if (!options_.base) return;
+  const auto learn = std::make_shared<std::packaged_task<uint64_t()>>([this] {
+    return InContext(options_.base->name(),
+                     [this] { return options_.base->Learn(pack_, known_, tree_.placements()); });
+  });
+  learning_ = learn->get_future();
+  if (!learner_.Submit([learn] { (*learn)(); })) (*learn)();
+}
 
 bool ImagePacker::Excludes(std::string_view path) const {
   if (options_.excludes.empty()) return false;
@@ -62,32 +71,95 @@ Digest ImagePacker::Run(const Produce& produce, uint64_t data_size, Sink& out, b
   return hash.Finish();
 }
 
+void ImagePacker::PlaceChunk(Bytes chunk, bool may_share) {
+  const uint64_t end = packer_.content_size();
+  const std::optional<uint64_t> earlier = may_share && lz4s::ChunkIndex::Takes(chunk)
+                                              ? known_.chunks.FindOrAdd(Sha256::Of(chunk), end)
+                                              : std::nullopt;
+  tree_.placements().Add({earlier.value_or(end), chunk.size()});
+  if (!earlier) packer_.Write(chunk);
+}
+
+Placement ImagePacker::Place(uint64_t data_size,
+                             const std::function<void(lz4s::Chunker&)>& produce) {
+  const bool may_share = pack_.level != Level::kFast && data_size >= KnownData::kSmallestCutFile;
+  lz4s::Chunker chunker([&](Bytes chunk) { PlaceChunk(chunk, may_share); }, may_share);
+  packer_.NoteFileStart();
+  produce(chunker);
+  chunker.Flush();
+  return tree_.placements().EndFile();
+}
+
+void ImagePacker::StoreIfNew(TreeBuilder::NodeId file, const Digest& digest, uint64_t data_size,
+                             const Produce& produce) {
+  const auto [known, added] = known_.files.try_emplace(digest);
+  if (added) known->second = Place(data_size, produce);
+  tree_.SetPlacement(file, known->second);
+}
+
+void ImagePacker::AwaitBase() {
+  if (!learning_.valid()) return;
+  if (learning_.get() != 0 && options_.warn)
+    options_.warn(options_.base->name() + " is damaged: what it has lost is encoded anew");
+  for (const Waiting& each : std::exchange(waiting_, {})) {
+    StoreIfNew(each.file, each.digest, each.spooled.size,
+               [&](Sink& out) { Copy(waiting_data_, each.spooled, out); });
+  }
+}
+
+void ImagePacker::StoreSmall(TreeBuilder::NodeId file, uint64_t data_size, const Produce& produce) {
+  small_file_.bytes.clear();
+  const Digest digest = Run(produce, data_size, small_file_, true);
+  if (learning_.valid() && waiting_data_.size() < kMostWaiting &&
+      learning_.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
+    const std::scoped_lock lock(known_.mutex);
+    if (const auto known = known_.files.find(digest); known != known_.files.end()) {
+      tree_.SetPlacement(file, known->second);
+    } else {
+      waiting_.push_back({file, digest, {waiting_data_.size(), data_size}});
+      waiting_data_.Write(small_file_.bytes);
+    }
+    return;
+  }
+  AwaitBase();
+  StoreIfNew(file, digest, data_size, [&](Sink& out) { out.Write(small_file_.bytes); });
+}
+
 void ImagePacker::Store(TreeBuilder::NodeId file, uint64_t data_size, const Produce& produce,
                         Calls calls) {
-  const uint64_t offset = packer_.content_size();
-  const auto is_new = [&](const Digest& digest) {
-    const auto [entry, added] = stored_.emplace(digest, offset);
-    tree_.SetContent(file, entry->second);
-    return added;
-  };
+  if (data_size <= KnownData::kSmallFileSize && !prefetch_.Concerns(file)) {
+    StoreSmall(file, data_size, produce);
+    return;
+  }
+  AwaitBase();
   if (prefetch_.Concerns(file)) {
-    FunctionSink divided = prefetch_.Divide(file, packer_, offset);
-    Run(produce, data_size, divided, true);
-  } else if (data_size <= kSmallFileSize) {
-    small_file_.bytes.clear();
-    if (is_new(Run(produce, data_size, small_file_, true))) packer_.Write(small_file_.bytes);
-  } else if (large_sizes_.insert(data_size).second) {
-    is_new(Run(produce, data_size, packer_, true));  // No earlier file has its size.
+    tree_.SetPlacement(file, Place(data_size, [&](lz4s::Chunker& rest) {
+                         FunctionSink divided = prefetch_.Divide(file, rest, [&](Range held) {
+                           rest.Flush();
+                           tree_.placements().Add(held);
+                         });
+                         Run(produce, data_size, divided, true);
+                       }));
+  } else if (known_.large_sizes.insert(data_size).second) {
+    Digest digest;  // No earlier file has its size.
+    const Placement placement =
+        Place(data_size, [&](Sink& out) { digest = Run(produce, data_size, out, true); });
+    known_.files.emplace(digest, placement);
+    tree_.SetPlacement(file, placement);
   } else if (calls == Calls::kRepeatable) {
     NullSink nowhere;
-    if (is_new(Run(produce, data_size, nowhere, true))) Run(produce, data_size, packer_, false);
+    StoreIfNew(file, Run(produce, data_size, nowhere, true), data_size,
+               [&](Sink& out) { Run(produce, data_size, out, false); });
   } else {
     Spool spool;
-    if (is_new(Run(produce, data_size, spool, true))) Copy(spool, {0, data_size}, packer_);
+    StoreIfNew(file, Run(produce, data_size, spool, true), data_size,
+               [&](Sink& out) { Copy(spool, {0, data_size}, out); });
   }
 }
 
 void ImagePacker::Finish(std::string_view oci_config) {
+  AwaitBase();
+  if (options_.base) options_.base->Carry(tree_, packer_);
   const Range marked = prefetch_.Finish(packer_, packer_.content_size(), tree_);
   if (marked.size == 0 && !options_.prefetch.empty())
     Fail(ErrorKind::kIo, "it has none of the files that --prefetch names");

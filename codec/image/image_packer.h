@@ -1,14 +1,14 @@
 #pragma once
 
 #include <functional>
-#include <map>
 #include <optional>
 #include <string>
-#include <unordered_set>
 #include <vector>
 
+#include "codec/image/base_image.h"
 #include "codec/image/prefetch_layout.h"
 #include "codec/image/tree_builder.h"
+#include "codec/lz4s/sharing/chunker.h"
 #include "codec/lz4s/v2/packer.h"
 
 namespace lz4sfs::image {
@@ -17,10 +17,12 @@ struct ImageOptions {
   Whiteouts whiteouts = Whiteouts::kKeep;
   // Shell patterns. One that starts with "/" or "./" matches from the root, others at any depth.
   std::vector<std::string> excludes;
-  std::vector<ReadPart> prefetch;  // What is laid out together, and marked.
+  std::vector<ReadPart> prefetch;         // What is laid out together, and marked.
+  std::shared_ptr<const BaseImage> base;  // It has been packed in the same way.
   std::optional<Owner> owner;
   std::optional<int64_t> latest_time;     // Later times become this one.
   std::function<void(uint64_t)> on_data;  // Told of each piece of data that has been read.
+  std::function<void(const std::string&)> warn;
 };
 
 // Writes an image: the data of its files as it comes, and the tables at the end.
@@ -43,15 +45,34 @@ class ImagePacker {
   void Finish(std::string_view oci_config = {});
 
  private:
-  Digest Run(const Produce& produce, uint64_t data_size, Sink& out, bool report) const;
+  // A small file that came while the base was being learned, and was not known by then.
+  struct Waiting {
+    TreeBuilder::NodeId file;
+    Digest digest;
+    Range spooled;
+  };
 
+  void StoreSmall(TreeBuilder::NodeId file, uint64_t data_size, const Produce& produce);
+  void StoreIfNew(TreeBuilder::NodeId file, const Digest& digest, uint64_t data_size,
+                  const Produce& produce);
+  // Nothing is placed before this, so the result does not depend on how far the learning had come.
+  void AwaitBase();
+  Digest Run(const Produce& produce, uint64_t data_size, Sink& out, bool report) const;
+  // Stores the new chunks of what `produce` writes, and says where all of them stand.
+  Placement Place(uint64_t data_size, const std::function<void(lz4s::Chunker&)>& produce);
+  void PlaceChunk(Bytes chunk, bool may_share);
+
+  PackOptions pack_;
   ImageOptions options_;
   TreeBuilder tree_;
-  std::map<Digest, uint64_t> stored_;
-  std::unordered_set<uint64_t> large_sizes_;
+  KnownData known_;
   MemorySink small_file_;
   PrefetchLayout prefetch_;
   lz4s::v2::V2Packer packer_;
+  std::future<uint64_t> learning_;
+  std::vector<Waiting> waiting_;
+  Spool waiting_data_;
+  ThreadPool learner_{1};  // Last, so that its thread ends before what it uses.
 };
 
 }  // namespace lz4sfs::image

@@ -34,24 +34,22 @@ void PrefetchLayout::Note(NodeId file, const Member& member) {
   }
 }
 
-FunctionSink PrefetchLayout::Divide(NodeId file, Sink& rest, uint64_t content_offset) {
-  std::vector<Piece>& pieces = files_.at(file);
-  uint64_t held_offset = held_.size();
-  for (Piece& piece : pieces) {
-    uint64_t& offset = piece.rank == kNotRead ? content_offset : held_offset;
-    piece.extent.content_offset = std::exchange(offset, offset + piece.extent.size);
-  }
-  return FunctionSink(
-      [this, &pieces, &rest, number = size_t{0}, done = uint64_t{0}](Bytes bytes) mutable {
-        while (!bytes.empty() && number < pieces.size()) {
-          const Piece& piece = pieces[number];
-          const size_t count = std::min<uint64_t>(bytes.size(), piece.extent.size - done);
-          (piece.rank == kNotRead ? rest : held_).Write(bytes.first(count));
-          bytes = bytes.subspan(count);
-          done = (done + count) % piece.extent.size;
-          if (done == 0) ++number;
-        }
-      });
+FunctionSink PrefetchLayout::Divide(NodeId file, Sink& rest, VisitRun on_held) {
+  return FunctionSink([this, &pieces = files_.at(file), &rest, on_held = std::move(on_held),
+                       number = size_t{0}, done = uint64_t{0}](Bytes bytes) mutable {
+    while (!bytes.empty() && number < pieces.size()) {
+      Piece& piece = pieces[number];
+      const size_t count = std::min<uint64_t>(bytes.size(), piece.extent.size - done);
+      if (piece.rank != kNotRead && done == 0) {
+        piece.extent.content_offset = held_.size();
+        on_held({Placements::kHeldBack + held_.size(), piece.extent.size});
+      }
+      (piece.rank == kNotRead ? rest : held_).Write(bytes.first(count));
+      bytes = bytes.subspan(count);
+      done = (done + count) % piece.extent.size;
+      if (done == 0) ++number;
+    }
+  });
 }
 
 Range PrefetchLayout::Finish(Sink& out, uint64_t content_offset, TreeBuilder& tree) {
@@ -67,13 +65,10 @@ Range PrefetchLayout::Finish(Sink& out, uint64_t content_offset, TreeBuilder& tr
   }
   Range written{content_offset, 0};
   for (const auto& [rank, extent] : in_order) {
-    Copy(held_, {std::exchange(extent->content_offset, written.end()), extent->size}, out);
+    Copy(held_, {extent->content_offset, extent->size}, out);
+    tree.placements().Settle({Placements::kHeldBack + extent->content_offset, extent->size},
+                             written.end());
     written.size += extent->size;
-  }
-  for (const auto& [file, pieces] : files_) {
-    std::vector<Extent> extents(pieces.size());
-    std::ranges::transform(pieces, extents.begin(), &Piece::extent);
-    tree.SetExtents(file, std::move(extents));
   }
   return written;
 }

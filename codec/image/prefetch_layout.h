@@ -20,19 +20,19 @@ class PrefetchLayout {
   void Note(NodeId file, const Member& member);
   bool Concerns(NodeId file) const { return files_.contains(file); }
 
-  // Takes the data of such a file. What is not held back goes to `rest`, where it starts at
-  // `content_offset`.
-  FunctionSink Divide(NodeId file, Sink& rest, uint64_t content_offset);
+  // Takes the data of such a file. What is not held back goes to `rest`. `on_held` gets the
+  // stand-in offsets of the others, in their turn.
+  FunctionSink Divide(NodeId file, Sink& rest, VisitRun on_held);
 
-  // Writes what was held back to `out`, where it starts at `content_offset`, and tells `tree` where
-  // all the parts of those files lie. Returns its range in the content.
+  // Writes what was held back to `out`, where it starts at `content_offset`, and settles its place
+  // in `tree`. Returns its range in the content.
   Range Finish(Sink& out, uint64_t content_offset, TreeBuilder& tree);
 
  private:
   static constexpr size_t kNotRead = SIZE_MAX;
 
   struct Piece {
-    Extent extent;  // Until Finish, one that is held back has its offset in the spool.
+    Extent extent;  // Its content is the spool, if it is held back.
     size_t rank;    // Of the first line that names it.
   };
   struct Stretch {

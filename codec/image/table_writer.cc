@@ -18,6 +18,7 @@ class TreeBuilder::TableWriter {
     const std::vector<NodeId> order = tree_.BreadthFirst();
     Number(order);
     for (const NodeId node : order) AddInode(node);
+    if (extent_count() != 0 && !has_holes_) header_.flags |= TreeHeader::kNoHoles;
 
     // What every lookup needs comes last, next to the trailer.
     constexpr auto kRequired = lz4s::v2::ContainerWriter::Need::kRequired;
@@ -61,11 +62,8 @@ class TreeBuilder::TableWriter {
       AddEntries(*node.children, inode);
     } else if (node.target != nullptr) {
       inode.data = ValueOffset(*node.target);
-    } else if (const auto scattered = tree_.scattered_.find(id);
-               scattered != tree_.scattered_.end()) {
-      AddExtents(scattered->second, inode);
     } else if (S_ISREG(inode.mode)) {
-      AddData(node.content_offset, inode);
+      AddData(node.placement, inode);
     }
     if (node.xattrs != nullptr) {
       inode.xattrs_offset = ValueOffset(*node.xattrs);
@@ -88,31 +86,49 @@ class TreeBuilder::TableWriter {
     }
   }
 
-  void AddData(uint64_t content_offset, Inode& file) {
-    if ((file.flags & Inode::kSparse) == 0) {
-      file.data = content_offset;
-      header_.file_bytes += file.size;
+  void AddData(Placement placement, Inode& file) {
+    const uint64_t size = tree_.DataSize(file);
+    const Range whole{0, file.size};
+    const bool holes = (file.flags & Inode::kSparse) != 0;
+    header_.file_bytes += size;
+    has_holes_ = has_holes_ || holes;
+    // Equal files share their extents too.
+    const bool sharable = !holes && placement.run_count != 0;
+    const auto known = sharable ? shared_extents_.find(placement.start) : shared_extents_.end();
+    if (known != shared_extents_.end()) {
+      SetExtents(known->second, file);
       return;
     }
-    std::vector<Extent> extents;
-    for (const Range& range : std::span(tree_.sparse_data_).subspan(file.data, file.extra)) {
-      extents.push_back(
-          {range.offset, std::exchange(content_offset, content_offset + range.size), range.size});
-    }
-    AddExtents(extents, file);
+    const uint64_t first = extent_count();
+    const Range* data = holes ? tree_.sparse_data_.data() + file.data : &whole;
+    uint64_t done = 0;  // Of `*data`.
+    tree_.placements_.ForEachSettled(placement, size, [&](Range run) {
+      if (run.size == file.size) {
+        file.data = run.offset;
+        return;
+      }
+      for (uint64_t at = run.offset; at < run.end();) {
+        while (done == data->size) done -= (data++)->size;
+        const uint64_t count = std::min(run.end() - at, data->size - done);
+        extents_.Write(BytesOf(Extent{data->offset + done, at, count}));
+        at += count;
+        done += count;
+      }
+    });
+    const Range extents{first, extent_count() - first};
+    if (holes || extents.size != 0) SetExtents(extents, file);
+    if (sharable && extents.size != 0) shared_extents_[placement.start] = extents;
   }
 
-  void AddExtents(const std::vector<Extent>& extents, Inode& file) {
-    if (extents.size() == 1 && extents[0].size == file.size) {
-      AddData(extents[0].content_offset, file);
-      return;
-    }
+  uint64_t extent_count() const { return extents_.size() / sizeof(Extent); }
+
+  void SetExtents(Range extents, Inode& file) {
+    if (extents.size > UINT32_MAX)
+      Fail(ErrorKind::kLimit, "a file is over the limit of 2^32 extents: use --level fast");
     header_.flags |= TreeHeader::kHasSparse;
     file.flags |= Inode::kSparse;
-    file.data = extents_.size() / sizeof(Extent);
-    file.extra = static_cast<uint32_t>(extents.size());
-    extents_.Write(RecordBytes(extents));
-    for (const Extent& extent : extents) header_.file_bytes += extent.size;
+    file.data = extents.offset;
+    file.extra = static_cast<uint32_t>(extents.size);
   }
 
   uint64_t ValueOffset(const std::string& value) {
@@ -124,7 +140,9 @@ class TreeBuilder::TableWriter {
   const TreeBuilder& tree_;
   std::vector<Place> places_;
   std::unordered_map<const std::string*, uint64_t> value_offsets_;
+  std::unordered_map<uint64_t, Range> shared_extents_;  // By the first run.
   TreeHeader header_;
+  bool has_holes_ = false;
   Spool inodes_;
   Spool entries_;
   Spool names_;

@@ -238,6 +238,22 @@ std::vector<TreeBuilder::NodeId> TreeBuilder::BreadthFirst() const {
   return order;
 }
 
+uint64_t TreeBuilder::DataSize(const Inode& file) const {
+  if ((file.flags & Inode::kSparse) == 0) return file.size;
+  uint64_t size = 0;
+  for (const Range& data : std::span(sparse_data_).subspan(file.data, file.extra))
+    size += data.size;
+  return size;
+}
+
+void TreeBuilder::ForEachRun(const VisitRun& visit) const {
+  for (const NodeId id : BreadthFirst()) {
+    const Node& node = nodes_[id];
+    if (S_ISREG(node.inode.mode))
+      placements_.ForEachAdded(node.placement, DataSize(node.inode), visit);
+  }
+}
+
 std::vector<bool> TreeBuilder::Reachable() const {
   std::vector<bool> reachable(nodes_.size());
   for (const NodeId node : BreadthFirst()) reachable[node] = true;

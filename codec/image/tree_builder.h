@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "codec/image/member.h"
+#include "codec/image/placements.h"
 #include "codec/image/tables.h"
 #include "codec/lz4s/v2/container_writer.h"
 
@@ -38,12 +39,12 @@ class TreeBuilder {
   }
 
   // Says that the file's data stands in the content from `offset` on, without its holes.
-  void SetContent(NodeId file, uint64_t offset) { nodes_[file].content_offset = offset; }
-
-  // In place of that, for data that stands in several places.
-  void SetExtents(NodeId file, std::vector<Extent> extents) {
-    scattered_[file] = std::move(extents);
-  }
+  void SetContent(NodeId file, uint64_t offset) { nodes_[file].placement = {offset}; }
+  // The same, for data that may stand in several places.
+  void SetPlacement(NodeId file, Placement placement) { nodes_[file].placement = placement; }
+  Placements& placements() { return placements_; }
+  // Visits the runs, as they were added, of all files that a name still leads to.
+  void ForEachRun(const VisitRun& visit) const;
 
   // Members that follow belong to the next layer.
   void BeginLayer() { ++layer_; }
@@ -60,7 +61,7 @@ class TreeBuilder {
   using Children = std::map<std::string, Link, std::less<>>;
   struct Node {
     Inode inode;
-    uint64_t content_offset = 0;
+    Placement placement;
     const std::string* xattrs = nullptr;  // These two are in `values_`.
     const std::string* target = nullptr;
     std::unique_ptr<Children> children;
@@ -78,6 +79,8 @@ class TreeBuilder {
   // Removes what earlier layers put there. Returns the next entry.
   Children::iterator Prune(Children& children, Children::iterator entry);
   std::vector<NodeId> BreadthFirst() const;
+  // The bytes of a regular file that are not in holes.
+  uint64_t DataSize(const Inode& file) const;
 
   Whiteouts whiteouts_;
   Member implied_folder_;
@@ -85,7 +88,7 @@ class TreeBuilder {
   bool has_acls_ = false;
   std::deque<Node> nodes_;
   std::vector<Range> sparse_data_;
-  std::map<NodeId, std::vector<Extent>> scattered_;
+  Placements placements_;
   std::unordered_set<std::string> values_;
 };
 

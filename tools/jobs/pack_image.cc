@@ -50,6 +50,24 @@ std::string AddOci(const std::string& input, Workspace& workspace, image::ImageP
   return oci.config;
 }
 
+// The base, and the way of packing that goes with it. Null if the settings ask for another way.
+std::shared_ptr<const image::BaseImage> OpenBase(const PackSettings& settings,
+                                                 const std::string& name, Workspace& workspace,
+                                                 PackOptions& pack) {
+  const StoredFile file = OpenFile(workspace, settings.base);
+  if (!file.is_image()) Fail(ErrorKind::kUnsupported, "it is not an image");
+  auto base = std::make_shared<image::BaseImage>(file.container(), workspace.options.read, name);
+  const bool other_level = settings.level_given && pack.level != base->level();
+  if (other_level || (pack.dense && !base->dense())) {
+    workspace.options.warn(fmt::format("{} {}, so everything is encoded anew", name,
+                                       other_level ? "has another level" : "is not dense"));
+    return nullptr;
+  }
+  pack.level = base->level();
+  pack.dense = base->dense();
+  return base;
+}
+
 }  // namespace
 
 // A tag may hold colons too, so the path is the shortest part that exists.
@@ -63,19 +81,27 @@ std::pair<std::string, std::string> SplitTag(const std::string& input) {
   return {input, ""};
 }
 
-void PackImage(const std::string& input, const PackSettings& settings, const PackOptions& pack,
+void PackImage(const std::string& input, const PackSettings& settings, PackOptions pack,
                const image::OwnOutput& output, Sink& out, PackProgress& progress) {
   if (settings.json_map || settings.remove || !pack.filter.empty()) {
     Fail(ErrorKind::kUsage, "--json-map, --rm and --filter are for single files");
   }
+  WorkspaceOptions for_base = settings.reading;
+  for_base.read.digest.reset();  // That is the input's.
+  Workspace base_workspace(for_base);
   image::ImageOptions options = settings.image;
   if (settings.layer) options.whiteouts = image::Whiteouts::kConvert;
   if (settings.oci) options.whiteouts = image::Whiteouts::kApply;
+  options.warn = settings.reading.warn;
   options.on_data = [&](uint64_t count) { progress.read += count; };
   if (const char* epoch = std::getenv("SOURCE_DATE_EPOCH"); epoch != nullptr && *epoch != '\0') {
     options.latest_time =
         InContext("SOURCE_DATE_EPOCH", [&] { return ParseInRange(epoch, 0, INT64_MAX); });
   }
+  const std::string in_base = fmt::format("the base '{}'", ShownLocation(settings.base));
+  if (!settings.base.empty())
+    options.base =
+        InContext(in_base, [&] { return OpenBase(settings, in_base, base_workspace, pack); });
   image::ImagePacker packer(out, pack, options);
   Workspace workspace(settings.reading);
   std::string config;

@@ -12,7 +12,7 @@ namespace lz4sfs::tools {
 std::pair<std::string, std::string> SplitTag(const std::string& input);
 
 // Packs a folder, an archive or an OCI image.
-void PackImage(const std::string& input, const PackSettings& settings, const PackOptions& pack,
+void PackImage(const std::string& input, const PackSettings& settings, PackOptions pack,
                const image::OwnOutput& output, Sink& out, PackProgress& progress);
 
 }  // namespace lz4sfs::tools

@@ -233,8 +233,8 @@ class Job {
   // Returns the content's checksum, if the input is to be given up.
   uint64_t PackFile(bool given_up, Sink& out) const {
     if (settings_.image.owner || !settings_.image.excludes.empty() ||
-        !settings_.image.prefetch.empty()) {
-      Fail(ErrorKind::kUsage, "--prefetch, --owner and --exclude are for images");
+        !settings_.image.prefetch.empty() || !settings_.base.empty()) {
+      Fail(ErrorKind::kUsage, "--base, --prefetch, --owner and --exclude are for images");
     }
     const std::unique_ptr<Packer> packer = MakePacker(format_, out, pack_);
     Intake intake(*packer, progress_);

@@ -23,6 +23,8 @@ struct PackSettings {
   image::ImageOptions image;
   WorkspaceOptions reading;
   json::MapOptions map;
+  std::string base;
+  bool level_given = false;
   bool json_map = false;
   bool tar = false;
   bool oci = false;

@@ -63,7 +63,14 @@ Options PackSettings::Describe() {
               [this](const std::string& name) {
                 pack.level = name == "fast" ? Level::kFast : Level::kDefault;
                 if (name == "best") pack.level = Level::kBest;
+                level_given = true;
               }},
+             Flag("--dense", "Use Zstandard cells: smaller than LZ4s, and slower to read",
+                  pack.dense),
+             Text("--base", "OLD",
+                  "Copy what has not changed from this image, without encoding it again; OLD may "
+                  "be the output",
+                  base),
              Flag("--force", "Overwrite the output", force),
              Flag("--rm", "Remove the input file once the output is verified and synced", remove),
              Flag("--recompress", "Convert a compressed file: pack what it decodes to", recompress),
@@ -97,6 +104,8 @@ void PackSettings::Check() const {
   refuse(raw && recompress, "--raw and --recompress exclude each other");
   refuse(reading.read.digest && !tar && !recompress,
          "--digest is for an input that is decoded, with --recompress or --tar");
+  refuse(pack.dense && format.value_or(Format::kLz4s2) != Format::kLz4s2,
+         "only the lz4s format can be dense");
   refuse(layer && !tar, "--layer needs --tar");
   refuse(json_map && format.value_or(Format::kLz4s2) != Format::kLz4s2,
          "only the lz4s format can hold a JSON map");

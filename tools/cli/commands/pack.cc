@@ -17,7 +17,8 @@ class PackFiles final : public Command {
             "Each FILE becomes FILE.lz4s, with its mode and time, and is kept. A folder becomes "
             "one image.\n"
             "The output gets its name only when it is complete.",
-            {"lz4sfs pack big.json -o data/big.json.lz4s", "lz4sfs pack dataset/ --level best",
+            {"lz4sfs pack big.json -o data/big.json.lz4s", "lz4sfs pack dataset/ --dense",
+             "lz4sfs pack dataset/ --base dataset.lz4s --force",
              "lz4sfs pack --tar source.tar.xz -o source.lz4s",
              "pg_dump db | lz4sfs pack - > db.sql.lz4s"}};
   }
@@ -39,6 +40,8 @@ class PackFiles final : public Command {
       Fail(ErrorKind::kUsage,
            "-o takes one input; to pack several files into one, pack their folder");
     }
+    if (!settings_.base.empty() && inputs_.size() > 1)
+      Fail(ErrorKind::kUsage, "--base takes one input");
     int status = 0;
     for (const PlannedPack& job : PlanPacks(inputs_, output_, settings_)) {
       status = std::max(status, AttemptEach("pack", {job.input}, [&](const std::string& input) {
