@@ -99,3 +99,14 @@ class Frozen(Case):
         self.eventually(lambda: self.stats()["pushed_files"] == 2)
         for name, count in [("part", 1500), ("unread", 20), ("whole", 30)]:
             self.assertEqual(Path("mnt", name).read_bytes(), lines(count))
+
+    def test_dense_cells(self):
+        self.assertTrue(self.cat("../features/dense.lz4s") == lines(6000) + bytes(99_000) + incompressible(70_000))
+        self.assertEqual(self.cat("../features/dense-dict.lz4s"), lines(30))
+
+    def test_shared_chunks(self):
+        part = incompressible(60_000)
+        self.assertTrue(self.cat("../features/shared-chunks.lz4s") == part + lines(9) + part + part[5:])
+        self.mount(FILES.parent / "features/shared-extents.lz4s")
+        self.assertTrue([Path("mnt", name).read_bytes() for name in "ab"] == [part, lines(9) + part + lines(1)])
+        self.assertEqual(list(data_ranges("mnt/b")), [(0, os.path.getsize("mnt/b"))])
