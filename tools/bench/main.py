@@ -15,6 +15,7 @@ import remote
 import report
 import results
 import scale
+import updates
 from harness import Bench, run
 
 PARTS: dict[str, Callable[[Bench, results.Section], None]] = {
@@ -23,6 +24,7 @@ PARTS: dict[str, Callable[[Bench, results.Section], None]] = {
     "files": packing.files,
     "decoding": packing.decoding,
     "images": packing.images,
+    "updates": updates.updates,
     "scale": scale.scale,
     "streams": formats.streams,
     "archives": formats.archives,

@@ -70,7 +70,7 @@ def alone(bench: Bench, section: Section, name: str, other_build: str | None) ->
 
 
 def workloads(bench: Bench, section: Section) -> None:
-    for peer in [OURS, peers.SQUASHFUSE, peers.EROFS_64K]:
+    for peer in [OURS, peers.DENSE, peers.SQUASHFUSE, peers.EROFS_64K]:
         for name, original in [("tree", "tree"), ("big", "made/big")]:
             with bench.mounted(peer, peers.image(bench, name, peer.suffix)):
                 run(f"diff -r --no-dereference mnt {original}")
@@ -97,6 +97,16 @@ def workloads(bench: Bench, section: Section) -> None:
         label = WORKLOADS[name].label
         ratio, best = min((section.ratio(label, rival, OURS.name), rival) for rival in rivals)
         section.at_least(f"{label}, against {best}", ratio, goal)
+    for name, rival, goal in [
+        ("first-random", peers.SQUASHFUSE_ZSTD, 2),
+        ("random", peers.SQUASHFUSE_ZSTD, 2),
+        ("grep", peers.SQUASHFUSE_ZSTD, 3),
+        ("shuffled", peers.SQUASHFUSE_ZSTD, 2.5),
+        ("grep", peers.SQUASHFS_ZSTD, 1),
+        ("shuffled", peers.SQUASHFS_ZSTD, 2),
+    ]:
+        label = WORKLOADS[name].label
+        section.at_least(f"{label}, dense, against {rival.name}", section.ratio(label, rival.name, peers.DENSE.name), goal)
 
     with bench.mounted(OURS, peers.image(bench, "big", OURS.suffix)):
         run("random_reader mnt/big.json 100 1")

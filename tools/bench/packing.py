@@ -83,10 +83,25 @@ def images(bench: Bench, section: Section) -> None:
     bench.make("big", "mkdir {out} && ln big.json {out}")
     for name, source in [("tree", "tree"), ("root", "python-root"), ("big", "made/big")]:
         run(f"tar -c {source} | wc -c")
-        for suffix in ["lz4s", "fast.lz4s", "best.lz4s", "sq", "hc.sq", "zstd.sq", "erofs", "64k.erofs"]:
+        for suffix in [each for each in image_commands() if each not in ["dwarfs", "tar"]]:
             subject, command = image_commands()[suffix]
             path = f"made/{os.path.basename(source)}.{suffix}"
             run(f"rm -f {path}")
             measure(section.get(f"pack {name}", subject), command.format(source=source, out=path))
             section.note(f"size of {name}", subject, os.path.getsize(path) / MIB, "MiB")
         agree("verify", run(f"lz4sfs verify -q made/{os.path.basename(source)}.best.lz4s"), "")
+
+    zstd, lz4hc = "squashfs, zstd", "squashfs, LZ4HC"
+    for workload, ours, peer, goal in [
+        ("size of tree", "lz4sfs --dense", zstd, 1),
+        ("size of root", "lz4sfs --dense", zstd, 1),
+        ("size of tree", "lz4sfs --dense best", zstd, 0.92),
+        ("size of root", "lz4sfs --dense best", zstd, 0.92),
+        ("size of big", "lz4sfs --dense", zstd, 0.5),
+        ("pack tree", "lz4sfs --dense", zstd, 0.6),
+        ("pack root", "lz4sfs --dense", zstd, 0.6),
+        ("size of big", "lz4sfs", lz4hc, 0.6),
+        ("size of tree", "lz4sfs best", lz4hc, 1.05),
+        ("size of root", "lz4sfs best", lz4hc, 1),
+    ]:
+        section.at_most(f"{workload}, {ours}, against {peer}", section.ratio(workload, ours, peer), goal)

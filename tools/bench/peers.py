@@ -22,6 +22,8 @@ def image_commands() -> dict[str, tuple[str, str]]:
         "lz4s": ("lz4sfs", "lz4sfs pack -q {source} -o {out}"),
         "fast.lz4s": ("lz4sfs fast", "lz4sfs pack -q --level fast {source} -o {out}"),
         "best.lz4s": ("lz4sfs best", "lz4sfs pack -q --level best {source} -o {out}"),
+        "dense.lz4s": ("lz4sfs --dense", "lz4sfs pack -q --dense {source} -o {out}"),
+        "dense-best.lz4s": ("lz4sfs --dense best", "lz4sfs pack -q --dense --level best {source} -o {out}"),
         "sq": ("squashfs, LZ4", f"{squash} lz4"),
         "hc.sq": ("squashfs, LZ4HC", f"{squash} lz4 -Xhc"),
         "zstd.sq": ("squashfs, zstd", f"{squash} zstd"),
@@ -39,9 +41,12 @@ def image(bench: Bench, name: str, suffix: str) -> str:
 
 
 UNPRIVILEGED = replace(OURS, name="lz4sfs, not root", prefix=AS_NOBODY)
+DENSE = replace(OURS, name="lz4sfs --dense", suffix="dense.lz4s")
 LIMIT = Peer("FUSE, decoding nothing", "tar", "undecoded {image} {mount}")
 SQUASHFUSE = Peer("squashfuse_ll", "hc.sq", "squashfuse_ll -f {image} {mount}")
 SQUASHFS = Peer("kernel squashfs", "hc.sq", "mount -t squashfs -o loop,ro {image} {mount}", False)
+SQUASHFUSE_ZSTD = replace(SQUASHFUSE, name="squashfuse_ll, zstd", suffix="zstd.sq")
+SQUASHFS_ZSTD = replace(SQUASHFS, name="kernel squashfs, zstd", suffix="zstd.sq")
 EROFS = Peer("kernel erofs", "erofs", "mount -t erofs -o loop,ro {image} {mount}", False)
 EROFS_64K = replace(EROFS, name="kernel erofs, 64 KiB", suffix="64k.erofs")
 NEW_SQUASHFUSE = "squashfuse_ll of Debian 13"
@@ -55,15 +60,16 @@ def all_peers() -> list[Peer]:
     return [
         OURS,
         UNPRIVILEGED,
+        DENSE,
         LIMIT,
         SQUASHFUSE,
-        replace(SQUASHFUSE, name="squashfuse_ll, zstd", suffix="zstd.sq"),
+        SQUASHFUSE_ZSTD,
         Peer(NEW_SQUASHFUSE, "hc.sq", newer("squashfuse_ll") + " -f {image} {mount}"),
         Peer(EROFSFUSE, "erofs", erofsfuse),
         Peer(EROFSFUSE_64K, "64k.erofs", erofsfuse),
         *([dwarfs] if shutil.which("dwarfs") and shutil.which("mkdwarfs") else []),
         SQUASHFS,
-        replace(SQUASHFS, name="kernel squashfs, zstd", suffix="zstd.sq"),
+        SQUASHFS_ZSTD,
         EROFS,
         EROFS_64K,
     ]

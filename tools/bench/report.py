@@ -42,7 +42,7 @@ def table(rows: list[list[str]]) -> list[str]:
 
 
 def rivals(section: Section, workload: str) -> list[Series]:
-    ours = [OURS.name, peers.UNPRIVILEGED.name, peers.LIMIT.name]
+    ours = [OURS.name, peers.DENSE.name, peers.UNPRIVILEGED.name, peers.LIMIT.name]
     return [series for series in section.series if series.workload == workload and series.subject not in ours]
 
 
