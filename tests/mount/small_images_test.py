@@ -36,7 +36,8 @@ class SmallImages(Case):
         self.sh("tar -C tree -cf tree.tar .")
         for flags in KINDS:
             for source in ["tree", "--tar tree.tar"]:
-                self.sh(f"lz4sfs pack {source} {flags} --force -o tree.lz4s; rm -rf out; lz4sfs unpack tree.lz4s -o out")
+                self.sh(f"lz4sfs pack {source} {flags} --force -o tree.lz4s")
+                self.sh("rm -rf out; lz4sfs unpack tree.lz4s -o out")
                 self.assertLess(os.path.getsize("tree.lz4s"), 5.2 * MIB, source)
                 self.assertEqual(snapshot("out", "mode"), snapshot("tree", "mode"))
         self.mount("tree.lz4s")

@@ -106,7 +106,8 @@ def workloads(bench: Bench, section: Section) -> None:
         ("shuffled", peers.SQUASHFS_ZSTD, 2),
     ]:
         label = WORKLOADS[name].label
-        section.at_least(f"{label}, dense, against {rival.name}", section.ratio(label, rival.name, peers.DENSE.name), goal)
+        ratio = section.ratio(label, rival.name, peers.DENSE.name)
+        section.at_least(f"{label}, dense, against {rival.name}", ratio, goal)
 
     with bench.mounted(OURS, peers.image(bench, "big", OURS.suffix)):
         run("random_reader mnt/big.json 100 1")
