@@ -12,6 +12,9 @@ constexpr uint32_t kShortest = 6;
 constexpr int kHashBits = 13;
 // After each 2^kSkipShift misses in a row, the search steps one byte further.
 constexpr int kSkipShift = 4;
+// So many short copies in a row, all from one place, are text with a short period.
+constexpr uint32_t kPeriodicCopies = 12;
+constexpr uint32_t kShortCopy = 64;
 
 class FastParser final : public Parser {
  public:
@@ -44,6 +47,10 @@ class FastParser final : public Parser {
         --match.source;
         ++match.length;
       }
+      if (IsPeriodic(match, position != pending)) {
+        match = {};  // A long stretch of it, as literals, serves the copies that follow.
+        position = std::min<uint32_t>(end, pending + kMaxTokenOutput);
+      }
       Emit(pending, position - pending, match);
       pending = position += match.length;
       misses = 0;
@@ -74,6 +81,13 @@ class FastParser final : public Parser {
     return length > best.length ? Match{length, at, true} : best;
   }
 
+  bool IsPeriodic(const Match& match, bool after_literals) {
+    const bool near =
+        std::exchange(last_source_, match.source) - match.source + kShortCopy < 2 * kShortCopy;
+    near_copies_ = near && !after_literals && match.length < kShortCopy ? near_copies_ + 1 : 0;
+    return near_copies_ % kPeriodicCopies == kPeriodicCopies - 1;
+  }
+
   bool CanGrowBackwards(const Match& match) const {
     return match.in_dictionary
                ? match.source > 0
@@ -87,12 +101,16 @@ class FastParser final : public Parser {
   }
 
   void Remember(uint32_t begin, uint32_t end) {
-    for (uint32_t at = begin; at + kShortest <= end; ++at) table_[Hash(window_.data() + at)] = at;
+    // Backwards, since the first of equal places has the most bytes after it.
+    for (uint32_t stop = end; stop >= begin + kShortest; --stop)
+      table_[Hash(window_.data() + stop - kShortest)] = stop - kShortest;
   }
 
   const uint8_t* input_;
   const DictionaryIndex* dictionary_;
   Window& window_;
+  uint32_t last_source_ = 0;
+  uint32_t near_copies_ = 0;
   std::array<uint32_t, size_t{1} << kHashBits> table_{};
 };
 

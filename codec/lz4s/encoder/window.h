@@ -47,7 +47,8 @@ class Window {
   // Adds what was appended to the chains.
   void Index() {
     for (; indexed_ + kMinMatch <= size_; ++indexed_) {
-      next_[indexed_ % kWindowSize] = std::exchange(head_[Hash(data() + indexed_)], indexed_);
+      uint32_t& head = head_[Hash(data() + indexed_)];
+      if (!Continues(head)) next_[indexed_ % kWindowSize] = std::exchange(head, indexed_);
     }
   }
 
@@ -68,6 +69,14 @@ class Window {
  private:
   static constexpr int kHashBits = 14;
   static uint32_t Hash(const uint8_t* text) { return HashPrefix<kMinMatch>(text, kHashBits); }
+
+  // In text with a short period, an earlier position matches more. The later ones would hide it
+  // from a search of bounded depth.
+  bool Continues(uint32_t earlier) const {
+    constexpr uint32_t kCompared = 12;
+    return indexed_ - earlier - 1 < kMaxTokenOutput && indexed_ + kCompared <= size_ &&
+           CommonLength(data() + earlier, data() + indexed_, kCompared) == kCompared;
+  }
 
   Buffer bytes_;
   uint32_t size_ = kWindowSize + 1;

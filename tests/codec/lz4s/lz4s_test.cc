@@ -101,6 +101,21 @@ TEST(Lz4s, EveryLevelRoundTripsAnySize) {
   }
 }
 
+TEST(Lz4s, TextWithAShortPeriodTakesLittleRoom) {
+  for (const size_t period : {1, 2, 3, 4, 7, 16, 50}) {
+    for (unsigned seed = 1; seed <= 3; ++seed) {
+      ByteVector content;
+      while (content.size() < 200'000) AppendBytes(content, Noise(period, seed));
+      for (const Level level : {Level::kFast, Level::kDefault, Level::kBest}) {
+        const ByteVector file = Packed(content, Format::kLz4s2, {.level = level});
+        EXPECT_LT(file.size(), content.size() / 10)
+            << period << " at level " << static_cast<int>(level);
+        ASSERT_TRUE(Unpacked(file) == content);
+      }
+    }
+  }
+}
+
 TEST(Packers, ThreadsDoNotChangeTheBytes) {
   const ByteVector content = Mixture(5 * kMiB);
   for (const Format format : {Format::kLz4s1, Format::kLz4s2, Format::kLz4}) {
