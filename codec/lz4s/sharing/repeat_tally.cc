@@ -4,6 +4,7 @@
 
 #include "codec/lz4s/sharing/chunk_index.h"
 #include "codec/lz4s/sharing/chunker.h"
+#include "codec/lz4s/token.h"
 
 namespace lz4sfs::lz4s {
 namespace {
@@ -12,20 +13,33 @@ namespace {
 // in so many.
 constexpr uint64_t kAllWeighed = 2048;
 constexpr uint64_t kWeighedEvery = 16;
-// What fits a segment's dictionary is stored once anyway.
+constexpr size_t kRemembered = 32 * kKiB;
+// Less is within the estimate's error for any file.
 constexpr uint64_t kLeastGain = 32 * kKiB;
 
 }  // namespace
 
+uint64_t RepeatTally::Weigh(Bytes chunk, Bytes before) {
+  LZ4_stream_t stream;
+  LZ4_initStream(&stream, sizeof stream);
+  before = before.last(std::min(before.size(), kRemembered));
+  LZ4_loadDict(&stream, AsText(before).data(), static_cast<int>(before.size()));
+  const MutableBytes room = scratch_.Scratch(LZ4_COMPRESSBOUND(Chunker::kLargest));
+  const int size = LZ4_compress_fast_continue(
+      &stream, AsText(chunk).data(), reinterpret_cast<char*>(room.data()),
+      static_cast<int>(chunk.size()), static_cast<int>(room.size()), 1);
+  // Our copies are shorter than LZ4's.
+  return std::max<uint64_t>(static_cast<uint64_t>(size),
+                            chunk.size() * CopyCost(kMaxTokenOutput) / kMaxTokenOutput);
+}
+
 void RepeatTally::Count(Bytes chunk, bool repeated) {
   Kind& kind = repeated ? repeated_ : fresh_;
   const uint64_t stands_for = ++kind.chunks <= kAllWeighed ? 1 : kWeighedEvery;
-  if (kind.chunks % stands_for != 0) return;
-  const MutableBytes room = scratch_.Scratch(LZ4_COMPRESSBOUND(Chunker::kLargest));
-  kind.stored_size +=
-      stands_for * static_cast<uint64_t>(LZ4_compress_default(
-                       AsText(chunk).data(), reinterpret_cast<char*>(room.data()),
-                       static_cast<int>(chunk.size()), static_cast<int>(room.size())));
+  if (kind.chunks % stands_for == 0) kind.stored_size += stands_for * Weigh(chunk, kind.latest);
+  if (kind.latest.size() > 4 * kRemembered)
+    kind.latest.erase(kind.latest.begin(), kind.latest.end() - kRemembered);
+  AppendBytes(kind.latest, chunk);
 }
 
 bool RepeatTally::Pays() const {

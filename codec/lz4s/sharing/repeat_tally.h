@@ -17,7 +17,10 @@ class RepeatTally {
   struct Kind {
     uint64_t chunks = 0;
     uint64_t stored_size = 0;
+    ByteVector latest;  // They stand for what a segment's dictionary would hold.
   };
+
+  uint64_t Weigh(Bytes chunk, Bytes before);
 
   Kind fresh_;
   Kind repeated_;

@@ -89,13 +89,21 @@ TEST(SharedChunks, ShiftedCopiesAreStoredOnceAndReadAnywhere) {
 TEST(SharedChunks, AFileThatGainsLittleStaysPlain) {
   const ByteVector part = Noise(60'000, 2);
   const ByteVector periodic(3 * kMiB, 'a');
-  for (const ByteVector& content :
-       {Concatenated({part, part, Noise(6 * kMiB)}), Concatenated({Noise(3 * kMiB), periodic}),
-        Concatenated({Noise(kMiB), ByteVector(3 * kMiB)})}) {
+  ByteVector short_period = Noise(3 * kMiB, 3);
+  for (int i = 0; i < 75; ++i) AppendBytes(short_period, Noise(4000, 4));
+  for (const ByteVector& content : {Concatenated({part, part, Noise(6 * kMiB)}), short_period,
+                                    Concatenated({Noise(3 * kMiB), periodic}),
+                                    Concatenated({Noise(kMiB), ByteVector(3 * kMiB)})}) {
     const Opened opened(Packed(content));
     EXPECT_FALSE(opened.shares());
     EXPECT_TRUE(opened.content().Head(kGiB) == content);
   }
+}
+
+TEST(SharedChunks, NearRepeatsCountIfNoDictionaryHoldsThemAll) {
+  ByteVector content;
+  for (unsigned i = 0; i < 100; ++i) AppendBytes(content, Noise(30'000, i / 2));
+  EXPECT_LT(Packed(content).size(), content.size() * 3 / 4);
 }
 
 TEST(SharedChunks, RepeatsPastTheLookAheadAreFoundToo) {
