@@ -16,16 +16,6 @@ constexpr uint64_t kBatchSize = 4 * kMiB;
 constexpr uint64_t kLargestBatched = 64 * kMiB;
 constexpr size_t kMostInBatch = 4096;
 
-Level LevelOf(const lz4s::v2::Container& container) {
-  if (container.Has(lz4s::v2::kDenseSection)) {
-    const ByteVector level = container.Section(lz4s::v2::kDenseSection)->Head(1);
-    return !level.empty() && level[0] <= static_cast<uint8_t>(Level::kBest)
-               ? static_cast<Level>(level[0])
-               : Level::kDefault;
-  }
-  return lz4s::v2::LevelOfTokens(container.trailer().segment_shift);
-}
-
 // Visits the content of a file's extents, a bounded number at a time.
 void ForEachExtent(const Image& tables, const Inode& file, const VisitRun& visit) {
   constexpr size_t kAtOnce = 1024;
@@ -39,7 +29,7 @@ void ForEachExtent(const Image& tables, const Inode& file, const VisitRun& visit
 // Reads files as ImagePacker does, for the digests of the whole and of the chunks. For one thread.
 class Hasher {
  public:
-  using OnChunk = std::function<void(const Digest&, uint64_t content_offset)>;
+  using OnChunk = std::function<void(const Digest&, Range place)>;
 
   Hasher(const Image& tables, const Stream& content, OnChunk on_chunk)
       : tables_(tables), content_(content), on_chunk_(std::move(on_chunk)) {}
@@ -52,7 +42,7 @@ class Hasher {
     lz4s::Chunker chunker([&](Bytes chunk) {
       // One that began in an earlier run has no single place.
       if (uncut <= run.size && lz4s::ChunkIndex::Takes(chunk))
-        on_chunk_(Sha256::Of(chunk), run.end() - uncut);
+        on_chunk_(Sha256::Of(chunk), {run.end() - uncut, chunk.size()});
       uncut -= chunk.size();
     });
     ForEachExtent(tables_, file, [&](Range extent) {
@@ -88,7 +78,7 @@ struct Batch {
   std::vector<Inode> files;
   uint64_t size = 0;
   std::vector<std::optional<Digest>> digests;
-  std::vector<std::pair<Digest, uint64_t>> chunks;
+  std::vector<std::pair<Digest, Range>> chunks;
 };
 
 // Hashes on several threads, and notes the results in the order of the files.
@@ -106,9 +96,10 @@ class Learner {
   void Add(const Inode& file) {
     if (file.size > kLargestBatched) {
       Finish();
-      NoteFile(file, MakeHasher([this](const Digest& digest, uint64_t at) {
+      NoteFile(file, MakeHasher([this](const Digest& digest, Range at) {
                        NoteChunk(digest, at);
                      }).Hash(file));
+      copies_.clear();
       return;
     }
     batch_.files.push_back(file);
@@ -132,7 +123,7 @@ class Learner {
     const auto task = std::make_shared<std::packaged_task<Batch()>>(
         [this, batch = std::exchange(batch_, {})]() mutable {
           Hasher hasher = MakeHasher(
-              [&](const Digest& digest, uint64_t at) { batch.chunks.emplace_back(digest, at); });
+              [&](const Digest& digest, Range at) { batch.chunks.emplace_back(digest, at); });
           for (const Inode& file : batch.files) batch.digests.push_back(hasher.Hash(file));
           return std::move(batch);
         });
@@ -144,13 +135,40 @@ class Learner {
   void NoteUntil(size_t left) {
     for (; running_.size() > left; running_.pop_front()) {
       const Batch batch = running_.front().get();
-      for (size_t i = 0; i < batch.files.size(); ++i) NoteFile(batch.files[i], batch.digests[i]);
       for (const auto& [digest, at] : batch.chunks) NoteChunk(digest, at);
+      for (size_t i = 0; i < batch.files.size(); ++i) NoteFile(batch.files[i], batch.digests[i]);
+      copies_.clear();
     }
   }
 
-  void NoteChunk(const Digest& digest, uint64_t at) {
-    known_.chunks.FindOrAdd(digest, Placements::kInBase + at);
+  void NoteChunk(const Digest& digest, Range at) {
+    const uint64_t own = Placements::kInBase + at.offset;
+    const uint64_t first = known_.chunks.FindOrAdd(digest, own).value_or(own);
+    if (first == own) return;
+    auto next = copies_.lower_bound(at.offset);
+    if (next != copies_.begin()) {
+      auto& [start, original] = *std::prev(next);
+      if (start + original.size == at.offset && original.end() == first) {
+        original.size += at.size;
+        return;
+      }
+    }
+    copies_.emplace_hint(next, at.offset, Range{first, at.size});
+  }
+
+  // What the base stores twice is used only once, so that the second becomes dead.
+  void AddRun(Range run) {
+    uint64_t at = run.offset;
+    const auto add_until = [&](uint64_t end) {
+      if (end != at) placements_.Add({Placements::kInBase + at, end - at});
+    };
+    for (auto copy = copies_.lower_bound(at); copy != copies_.end() && copy->first < run.end();
+         copy = copies_.lower_bound(at)) {
+      add_until(copy->first);
+      at = std::min(copy->first + copy->second.size, run.end());
+      placements_.Add({copy->second.offset, at - copy->first});
+    }
+    add_until(run.end());
   }
 
   void NoteFile(const Inode& file, const std::optional<Digest>& digest) {
@@ -158,7 +176,7 @@ class Learner {
     if (!digest || known_.files.contains(*digest)) return;
     uint64_t size = 0;
     ForEachExtent(tables_, file, [&](Range run) {
-      placements_.Add({Placements::kInBase + run.offset, run.size});
+      AddRun(run);
       size += run.size;
     });
     const std::scoped_lock lock(known_.mutex);
@@ -172,6 +190,7 @@ class Learner {
   KnownData& known_;
   Placements& placements_;
   uint64_t damaged_ = 0;
+  std::map<uint64_t, Range> copies_;  // In the files at hand: from their offsets to the originals.
   Batch batch_;
   std::deque<std::future<Batch>> running_;
   ThreadPool pool_;  // Last, so that its threads end before what they use.
@@ -186,7 +205,7 @@ BaseImage::BaseImage(const lz4s::v2::ContainerPtr& container, const ReadOptions&
       content_(container, container->trailer().content_size, options),
       shift_(container->trailer().segment_shift),
       dense_(container->Has(lz4s::v2::kDenseSection)),
-      level_(LevelOf(*container)) {}
+      level_(lz4s::v2::LevelOf(*container)) {}
 
 uint64_t BaseImage::Learn(const PackOptions& pack, KnownData& known, Placements& placements) const {
   // In the order of their data, each dictionary and cell is decoded once. Copies are left out.

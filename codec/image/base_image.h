@@ -23,6 +23,8 @@ class BaseImage {
   uint8_t segment_shift() const { return shift_; }
   bool dense() const { return dense_; }
   Level level() const { return level_; }
+  // Only whole segments are copied.
+  bool has_whole_segment() const { return content_.size() >> shift_ != 0; }
 
   // Reads all its files, and makes them known under stand-in offsets. Returns the count of those
   // that are damaged, and so stay unknown.

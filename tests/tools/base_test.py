@@ -71,6 +71,23 @@ class Base(Case):
         self.assert_holds_tree("tree.lz4s")
         self.assertLess(self.size_against_fresh("tree.lz4s"), 1.15)
 
+    def test_what_the_base_stores_twice_is_kept_once(self):
+        for name in ["a", "bb", "ccc"]:
+            self.write(f"tree/{name}", name.encode() + noise(3 * MIB))
+        self.write("record", b"/a\n/bb\n/ccc\n")
+        self.sh("lz4sfs pack tree --prefetch record -o old.lz4s; lz4sfs pack tree --base old.lz4s")
+        self.assertGreater(os.path.getsize("old.lz4s"), 9 * MIB)
+        self.assert_holds_tree("tree.lz4s")
+        self.assertLess(self.size_against_fresh("tree.lz4s"), 1.1)
+
+    def test_a_dense_base_stays_dense_at_any_level_and_size(self):
+        self.write("tree/a", records(90_000))
+        self.sh("lz4sfs pack tree --dense -o old.lz4s; echo more >>tree/a")
+        for flags in ["", "--level best"]:
+            self.sh(f"lz4sfs pack tree --base old.lz4s {flags} --force")
+            self.sh(f"lz4sfs pack tree --dense {flags} -o - | cmp - tree.lz4s")
+        self.assertEqual(json.loads(self.sh("lz4sfs info --json tree.lz4s"))["level"], "best")
+
     def test_damage_in_the_base_is_not_passed_on(self):
         for number in range(100):
             self.write(f"tree/{number:03}", noise(50_000, number))

@@ -50,7 +50,7 @@ std::string AddOci(const std::string& input, Workspace& workspace, image::ImageP
   return oci.config;
 }
 
-// The base, and the way of packing that goes with it. Null if the settings ask for another way.
+// The base, and the way of packing that goes with it. Null if none of it could be copied.
 std::shared_ptr<const image::BaseImage> OpenBase(const PackSettings& settings,
                                                  const std::string& name, Workspace& workspace,
                                                  PackOptions& pack) {
@@ -58,14 +58,14 @@ std::shared_ptr<const image::BaseImage> OpenBase(const PackSettings& settings,
   if (!file.is_image()) Fail(ErrorKind::kUnsupported, "it is not an image");
   auto base = std::make_shared<image::BaseImage>(file.container(), workspace.options.read, name);
   const bool other_level = settings.level_given && pack.level != base->level();
-  if (other_level || (pack.dense && !base->dense())) {
+  pack.dense = pack.dense || base->dense();
+  if (other_level || pack.dense != base->dense()) {
     workspace.options.warn(fmt::format("{} {}, so everything is encoded anew", name,
                                        other_level ? "has another level" : "is not dense"));
     return nullptr;
   }
   pack.level = base->level();
-  pack.dense = base->dense();
-  return base;
+  return base->has_whole_segment() ? base : nullptr;
 }
 
 }  // namespace

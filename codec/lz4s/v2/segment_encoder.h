@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "codec/lz4s/v2/container.h"
 #include "codec/lz4s/v2/container_writer.h"
 #include "codec/lz4s/v2/segment.h"
 #include "codec/stream/packer.h"
@@ -23,7 +24,7 @@ class SegmentEncoder {
 std::unique_ptr<SegmentEncoder> MakeTokenEncoder(const PackOptions& options);
 std::unique_ptr<SegmentEncoder> MakeDenseEncoder(const PackOptions& options);
 
-// The level that segments of LZ4s cells were packed at, as their size tells.
-Level LevelOfTokens(uint8_t segment_shift);
+// The level that a file was packed at, as far as it tells.
+Level LevelOf(const Container& container);
 
 }  // namespace lz4sfs::lz4s::v2

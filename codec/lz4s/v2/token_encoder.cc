@@ -53,7 +53,13 @@ class TokenEncoder final : public SegmentEncoder {
 
 }  // namespace
 
-Level LevelOfTokens(uint8_t segment_shift) {
+Level LevelOf(const Container& container) {
+  if (container.Has(kDenseSection)) {
+    const ByteVector level = container.Section(kDenseSection)->Head(1);
+    const bool known = !level.empty() && level[0] <= static_cast<uint8_t>(Level::kBest);
+    return known ? static_cast<Level>(level[0]) : Level::kDefault;
+  }
+  const uint8_t segment_shift = container.trailer().segment_shift;
   const uint8_t usual = EffortFor(Level::kDefault).segment_shift;
   if (segment_shift == usual) return Level::kDefault;
   return segment_shift < usual ? Level::kBest : Level::kFast;

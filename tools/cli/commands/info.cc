@@ -4,6 +4,7 @@
 #include "codec/base/limits.h"
 #include "codec/base/text.h"
 #include "codec/json/map.h"
+#include "codec/lz4s/v2/segment_encoder.h"
 #include "codec/lz4s/v2/segment_stream.h"
 #include "codec/net/url.h"
 #include "tools/cli/command.h"
@@ -50,6 +51,8 @@ void DescribeSeeking(const StoredFile& file, const MemberTreePtr& tree, Report& 
 void DescribeContainer(const lz4s::v2::Container& container, Report& report) {
   report.Text("digest", FormatDigest(container.digest()));
   const bool dense = container.Has(lz4s::v2::kDenseSection);
+  constexpr std::array kLevels = {"fast", "default", "best"};
+  report.Text("level", kLevels.at(static_cast<size_t>(lz4s::v2::LevelOf(container))));
   report.Bool("dense", dense);
   report.Text(
       "cells",
