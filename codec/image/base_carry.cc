@@ -2,6 +2,7 @@
 
 #include "codec/base/cancel.h"
 #include "codec/image/base_image.h"
+#include "codec/image/stretches.h"
 
 namespace lz4sfs::image {
 namespace {
@@ -11,7 +12,6 @@ constexpr uint64_t kLiveForDead = 20;
 
 struct OldSegment {
   uint64_t start = 0;
-  std::vector<Range> live;
   uint64_t live_stored = 0;
   uint64_t dead_stored = 0;
   bool copied = false;
@@ -21,35 +21,22 @@ struct OldSegment {
   }
 };
 
-// From the start of each stretch of the older content that is still in use to its end.
-std::map<uint64_t, uint64_t> LiveStretches(const TreeBuilder& tree) {
-  std::map<uint64_t, uint64_t> live;
+// Visits the parts of the older content that are in use, in the order of the files.
+void ForEachOldRun(const TreeBuilder& tree, const VisitRun& visit) {
   tree.ForEachRun([&](Range run) {
-    if (run.offset < Placements::kInBase) return;
-    uint64_t start = run.offset - Placements::kInBase;
-    uint64_t end = start + run.size;
-    auto next = live.upper_bound(start);
-    if (next != live.begin() && std::prev(next)->second >= start) --next;
-    for (; next != live.end() && next->first <= end; next = live.erase(next)) {
-      start = std::min(start, next->first);
-      end = std::max(end, next->second);
-    }
-    live.emplace_hint(next, start, end);
+    ThrowIfCancelled();
+    if (run.offset >= Placements::kInBase) visit({run.offset - Placements::kInBase, run.size});
   });
-  return live;
 }
 
-std::vector<OldSegment> LiveSegments(const TreeBuilder& tree,
-                                     const lz4s::v2::SegmentStream& content, uint64_t size) {
+std::vector<OldSegment> LiveSegments(const Stretches& live, const lz4s::v2::SegmentStream& content,
+                                     uint64_t size) {
   std::vector<OldSegment> segments;
-  for (const auto& [begin, end] : LiveStretches(tree)) {
-    for (uint64_t at = begin; at < end; at = segments.back().live.back().end()) {
-      if (segments.empty() || segments.back().start != RoundDown(at, size))
-        segments.push_back({RoundDown(at, size)});
-      OldSegment& segment = segments.back();
-      segment.live.push_back({at, std::min(end, segment.start + size) - at});
-      segment.live_stored += content.StoredSizeOf(segment.live.back());
-    }
+  for (Range part; (part = live.FirstIn({part.end(), content.size() - part.end()})).size != 0;) {
+    const uint64_t start = RoundDown(part.offset, size);
+    part = part.Below(start + size);
+    if (segments.empty() || segments.back().start != start) segments.push_back({start});
+    segments.back().live_stored += content.StoredSizeOf(part);
   }
   for (OldSegment& segment : segments) {
     const Range whole = Range{segment.start, size}.Below(content.size());
@@ -61,60 +48,113 @@ std::vector<OldSegment> LiveSegments(const TreeBuilder& tree,
 }
 
 // Gives up the most wasteful segments until the others are within the bound.
-void BoundWaste(std::vector<OldSegment>& segments) {
-  uint64_t live = 0;
+void BoundWaste(std::vector<OldSegment>& segments, uint64_t most_dead) {
   uint64_t dead = 0;
   std::vector<OldSegment*> copied;
   for (OldSegment& segment : segments) {
-    live += segment.live_stored;
     dead += segment.copied ? segment.dead_stored : 0;
     if (segment.copied) copied.push_back(&segment);
   }
   std::ranges::stable_sort(copied, std::greater(), &OldSegment::dead_share);
   for (OldSegment* worst : copied) {
-    if (dead <= live / kLiveForDead) break;
+    if (dead <= most_dead) break;
     worst->copied = false;
     dead -= worst->dead_stored;
   }
+}
+
+// A file that an earlier update has changed lies far from its neighbours, and compresses worse
+// there. So a gap of up to `widest` bytes between files that move goes with them.
+void CloseGaps(const TreeBuilder& tree, uint64_t widest, Stretches& staying, Stretches& moving) {
+  std::vector<Range> gap;
+  uint64_t gap_size = 0;
+  uint64_t stretch_size = 0;  // Of what moves just before it.
+  ForEachOldRun(tree, [&](Range run) {
+    if (moving.FirstIn(run).size == 0) {
+      gap.push_back(run);
+      gap_size += run.size;
+      if (gap_size <= std::min(stretch_size, widest)) return;
+      stretch_size = 0;
+    } else {
+      for (const Range& each : gap) {
+        for (Range part; (part = staying.TakeFirstIn(each)).size != 0;) moving.Add(part);
+      }
+      stretch_size += run.size;
+    }
+    gap.clear();
+    gap_size = 0;
+  });
+}
+
+void CopyDecoded(const Stream& content, Range range, Sink& out) {
+  Buffer buffer(std::min<uint64_t>(range.size, lz4s::v2::kPieceSize));
+  for (uint64_t at = range.offset; at < range.end(); at += buffer.size()) {
+    ThrowIfCancelled();
+    buffer.Shrink(range.end() - at);
+    content.Decode(at, buffer.span());
+    out.Write(buffer.span());
+  }
+}
+
+// Nothing if it is damaged. Its live parts have been read, so the damage then lies in others.
+std::optional<lz4s::v2::CodedSegment> TryRead(const lz4s::v2::SegmentStream& content,
+                                              uint64_t start) try {
+  return content.ReadCoded(start);
+} catch (const Error& error) {
+  if (error.kind() != ErrorKind::kDamaged) throw;
+  return std::nullopt;
 }
 
 }  // namespace
 
 void BaseImage::Carry(TreeBuilder& tree, lz4s::v2::V2Packer& packer) const {
   const uint64_t size = uint64_t{1} << shift_;
-  std::vector<OldSegment> segments = LiveSegments(tree, content_, size);
-  BoundWaste(segments);
+  Stretches staying;
+  ForEachOldRun(tree, [&](Range run) { staying.Add(run); });
+  std::vector<OldSegment> segments = LiveSegments(staying, content_, size);
+  uint64_t live = 0;
+  for (const OldSegment& segment : segments) live += segment.live_stored;
+  Stretches moving;
+  const auto move_out_of = [&](const OldSegment& segment) {
+    for (Range part; (part = staying.TakeFirstIn({segment.start, size})).size != 0;)
+      moving.Add(part);
+  };
+  const auto bound_waste = [&] {
+    BoundWaste(segments, live / kLiveForDead);
+    for (const OldSegment& segment : segments) {
+      if (!segment.copied) move_out_of(segment);
+    }
+  };
+  bound_waste();
+  CloseGaps(tree, size / 8, staying, moving);
+  segments = LiveSegments(staying, content_, size);  // What has filled a gap is dead where it was.
+  bound_waste();
+
   Placements& placements = tree.placements();
   uint64_t in_front = 0;
-  for (OldSegment& segment : segments) {
-    if (!segment.copied) continue;
+  for (const OldSegment& segment : segments) {
     ThrowIfCancelled();
-    lz4s::v2::CodedSegment coded;
-    try {
-      coded = content_.ReadCoded(segment.start);
-    } catch (const Error& error) {
-      if (error.kind() != ErrorKind::kDamaged) throw;
-      segment.copied = false;  // Its live parts have been read, so the damage lies in others.
+    if (staying.FirstIn({segment.start, size}).size == 0) continue;
+    const std::optional<lz4s::v2::CodedSegment> coded = TryRead(content_, segment.start);
+    if (!coded) {
+      move_out_of(segment);
       continue;
     }
-    packer.Prepend(coded);
-    placements.Settle({Placements::kInBase + segment.start, size},
-                      std::exchange(in_front, in_front + size));
+    packer.Prepend(*coded);
+    for (Range part; (part = staying.TakeFirstIn({segment.start, size})).size != 0;)
+      placements.Settle({Placements::kInBase + part.offset, part.size},
+                        in_front + (part.offset - segment.start));
+    in_front += size;
   }
   placements.Shift(in_front);
 
-  Buffer buffer;
-  for (const OldSegment& segment : segments) {
-    if (segment.copied) continue;
-    for (const Range& live : segment.live) {
-      ThrowIfCancelled();
-      const MutableBytes bytes = buffer.Scratch(live.size);
-      content_.Decode(live.offset, bytes);
-      placements.Settle({Placements::kInBase + live.offset, live.size}, packer.content_size());
+  ForEachOldRun(tree, [&](Range run) {
+    for (Range part; (part = moving.TakeFirstIn(run)).size != 0;) {
+      placements.Settle({Placements::kInBase + part.offset, part.size}, packer.content_size());
       packer.NoteFileStart();
-      packer.Write(bytes);
+      CopyDecoded(content_, part, packer);
     }
-  }
+  });
 }
 
 }  // namespace lz4sfs::image

@@ -247,9 +247,10 @@ uint64_t TreeBuilder::DataSize(const Inode& file) const {
 }
 
 void TreeBuilder::ForEachRun(const VisitRun& visit) const {
-  for (const NodeId id : BreadthFirst()) {
+  const std::vector<bool> reachable = Reachable();
+  for (NodeId id = 0; id < nodes_.size(); ++id) {
     const Node& node = nodes_[id];
-    if (S_ISREG(node.inode.mode))
+    if (reachable[id] && S_ISREG(node.inode.mode))
       placements_.ForEachAdded(node.placement, DataSize(node.inode), visit);
   }
 }

@@ -43,7 +43,7 @@ class TreeBuilder {
   // The same, for data that may stand in several places.
   void SetPlacement(NodeId file, Placement placement) { nodes_[file].placement = placement; }
   Placements& placements() { return placements_; }
-  // Visits the runs, as they were added, of all files that a name still leads to.
+  // Visits the runs of all files that a name still leads to, as and when they were added.
   void ForEachRun(const VisitRun& visit) const;
 
   // Members that follow belong to the next layer.

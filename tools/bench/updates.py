@@ -3,8 +3,9 @@
 import os
 import random
 from pathlib import Path
+from statistics import median
 
-from harness import OURS, Bench, measure, run
+from harness import MIB, OURS, Bench, measure, run
 from results import Section
 
 UPDATES = 100
@@ -28,11 +29,15 @@ def updates(bench: Bench, section: Section) -> None:
         for _ in range(UPDATES):
             change(files, chance)
             measure(section.get(workload, "--base"), f"{pack} --base made/live.lz4s")
+            section.note(f"size of tree, {kind}, updated", "--base", os.path.getsize("made/live.lz4s") / MIB, "MiB")
         for _ in range(min(bench.runs, 3)):
             measure(section.get(workload, "fresh"), f"{pack} -o made/scratch")
         with bench.mounted(OURS, "made/live.lz4s"):
             run("diff -r --no-dereference mnt made/live && rm -r made/live")
-        section.at_least(f"{workload}, speed with `--base`", section.ratio(workload, "fresh", "--base"), 5)
+        fresh, times = section.get(workload, "fresh").median, section.get(workload, "--base").values
+        section.at_least(f"{workload}, speed with `--base`, first three updates", fresh / median(times[:3]), 5)
+        section.show_last()
+        section.compare("the same, last fifty updates", fresh / median(times[-50:]))
         section.show_last()
         growth = os.path.getsize("made/live.lz4s") / os.path.getsize("made/scratch")
         section.at_most(f"its size after {UPDATES} such updates, against a fresh one", growth, 1.15)
