@@ -15,13 +15,16 @@ constexpr size_t kBlockSize = 128 * kKiB;
 
 void DecodeLz4s(benchmark::State& state, const std::string& path) {
   const ByteVector original = ReadSmallFile(path, kGiB);
-  Workspace workspace({});
-  const StoredFile file(workspace,
-                        std::make_shared<MemorySource>(ReadSmallFile(path + ".lz4s", kGiB)), "");
-  const Source& reader = file.decoded()->Reader()->ForOnePass();
-  if (reader.Head(kGiB) != original) state.SkipWithError("wrong bytes");
+  const SourcePtr stored = std::make_shared<MemorySource>(ReadSmallFile(path + ".lz4s", kGiB));
+  if (Workspace workspace({});
+      StoredFile(workspace, stored, "").decoded()->Reader()->Head(kGiB) != original)
+    state.SkipWithError("wrong bytes");
   Buffer out(kBlockSize);
   while (state.KeepRunning()) {
+    // Afresh each time, or shared chunks would come from the last pass's cache.
+    Workspace workspace({});
+    const StoredFile file(workspace, stored, "");
+    const Source& reader = file.decoded()->Reader()->ForOnePass();
     for (uint64_t at = 0; at < reader.size(); at += kBlockSize) {
       reader.ReadAt(at, out.span().first(std::min(kBlockSize, reader.size() - at)));
       benchmark::ClobberMemory();
