@@ -4,6 +4,8 @@ namespace lz4sfs::lz4s::v2 {
 namespace {
 
 constexpr uint64_t kWindow = 32 * kKiB;
+// A file that is being pushed may be asked for too, so twice its size proves nothing.
+constexpr uint64_t kReadBeforeKept = 2 * kWindow;
 // A longer read decodes about as fast as it could be put into fresh memory.
 constexpr size_t kLongestRead = 64 * kKiB;
 constexpr uint64_t kMostCounted = 8 * kKiB;
@@ -20,9 +22,9 @@ SharedBuffer RereadStream::WindowFor(Range piece) const {
   std::atomic<uint64_t>& slot = counts_[number % counts_.size()];
   const uint64_t last = slot.load(std::memory_order_relaxed);
   const uint64_t before = last >> 32 == (number & UINT32_MAX) ? last & UINT32_MAX : 0;
-  if (before <= kWindow)
+  if (before <= kReadBeforeKept)
     slot.store((number << 32) | (before + piece.size), std::memory_order_relaxed);
-  if (before + piece.size <= kWindow) return nullptr;
+  if (before + piece.size <= kReadBeforeKept) return nullptr;
   const Range window = Range{number * kWindow, kWindow}.Below(size());
   try {
     return memo_.Get({owner_, number}, window.size,

@@ -8,7 +8,7 @@
 namespace lz4sfs::lz4s::v2 {
 
 // For bytes of which some stand in many places of a file, so that even one pass over the file reads
-// them again and again. A window enters the Memo once more than its size has been read from it.
+// them again and again. A window enters the Memo once over twice its size has been read from it.
 class RereadStream final : public FineGrainedStream {
  public:
   // `memo` must outlive it.

@@ -2,6 +2,7 @@
 
 #include <random>
 
+#include "codec/base/counters.h"
 #include "codec/lz4s/sharing/file_packer.h"
 #include "tests/helpers/support.h"
 
@@ -84,6 +85,24 @@ TEST(SharedChunks, ShiftedCopiesAreStoredOnceAndReadAnywhere) {
     }
   }
   EXPECT_FALSE(Opened(Packed(content, Format::kLz4s2, {.level = Level::kFast})).shares());
+}
+
+TEST(SharedChunks, OnlyThoseThatAreReadOftenAreCached) {
+  const ByteVector often = Records(50'000);
+  ByteVector content = Records(4 * kMiB, 2);
+  for (unsigned i = 0; i < 40; ++i) AppendBytes(content, Concatenated({often, Noise(100, i)}));
+  const Opened opened(Packed(content));
+  const auto read = [&](uint64_t begin, uint64_t end) {
+    for (uint64_t at = begin; at + 8192 <= end; at += 8192)
+      ASSERT_TRUE(std::ranges::equal(opened.content().ForOnePass().Read({at, 8192}),
+                                     Bytes(content).subspan(at, 8192)));
+  };
+  read(0, 4 * kMiB);
+  read(0, 4 * kMiB);
+  EXPECT_LT(opened.workspace.windows.bytes(), 256 * kKiB);
+  const uint64_t before = counters.decoded_bytes.value();
+  read(4 * kMiB, content.size());
+  EXPECT_LT(counters.decoded_bytes.value() - before, 40 * often.size() / 2);
 }
 
 TEST(SharedChunks, AFileThatGainsLittleStaysPlain) {
