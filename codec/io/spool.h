@@ -10,6 +10,7 @@ namespace lz4sfs {
 // file under TMPDIR. Reads may run side by side, but not beside a write.
 class Spool final : public Sink, public Source {
  public:
+  // If the file cannot be written it throws, and still has the bytes.
   void Write(Bytes bytes) override;
   uint64_t size() const override { return flushed_ + tail_.size(); }
 

@@ -27,6 +27,11 @@ class SmallImages(Case):
         self.mount("data.lz4s", f"--digest {info['digest']}")
         self.assertTrue(Path("mnt/data").read_bytes() == content)
 
+    def test_a_pipe_needs_no_temporary_folder(self):
+        self.write("data", noise(6 * MIB) * 2)
+        self.sh("cat data | TMPDIR=missing lz4sfs pack - >data.lz4s; lz4sfs cat data.lz4s | cmp - data")
+        self.assertLess(os.path.getsize("data.lz4s"), 6.3 * MIB)
+
     def test_folders_and_tars_store_repeats_once_and_show_no_holes(self):
         part = noise(5 * MIB)
         self.write("tree/a", part)

@@ -20,10 +20,18 @@ void FilePacker::Release(Mode if_it_does_not_pay) {
   held_.reset();
 }
 
+bool FilePacker::Hold(Bytes bytes) try {
+  held_->Write(bytes);
+  return held_->size() <= look_ahead_;
+} catch (const Error& error) {
+  // Without room for a temporary file, what is in memory has to do.
+  if (error.kind() != ErrorKind::kIo || error.system_error() == ENOMEM) throw;
+  return false;
+}
+
 void FilePacker::Write(Bytes bytes) {
   if (mode_ == Mode::kHolding) {
-    held_->Write(bytes);
-    if (held_->size() > look_ahead_) Release(Mode::kWatching);
+    if (!Hold(bytes)) Release(Mode::kWatching);
   } else if (mode_ == Mode::kPlain) {
     Extend(packer_.content_size(), bytes.size());
     packer_.Write(bytes);

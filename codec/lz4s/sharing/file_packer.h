@@ -34,6 +34,8 @@ class FilePacker final : public Packer {
     kSharing,
   };
 
+  // False if no more is to be held after these.
+  bool Hold(Bytes bytes);
   // Settles the mode by what is held, and packs that.
   void Release(Mode if_it_does_not_pay);
   void Place(Bytes chunk);
