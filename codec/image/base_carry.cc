@@ -55,7 +55,9 @@ void BoundWaste(std::vector<OldSegment>& segments, uint64_t most_dead) {
     dead += segment.copied ? segment.dead_stored : 0;
     if (segment.copied) copied.push_back(&segment);
   }
-  std::ranges::stable_sort(copied, std::greater(), &OldSegment::dead_share);
+  std::ranges::sort(copied, {}, [](const OldSegment* each) {
+    return std::pair(-each->dead_share(), each->start);
+  });
   for (OldSegment* worst : copied) {
     if (dead <= most_dead) break;
     worst->copied = false;
