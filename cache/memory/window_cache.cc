@@ -13,6 +13,9 @@ constexpr uint64_t kMissesBetweenUses = 4;
 
 size_t CostOf(const SharedBuffer& buffer) { return buffer->size() + kEntryOverhead; }
 
+// It shares no text with the original, by a count that ThreadSanitizer could not see.
+Error OwnCopy(const Error& error) { return {error.kind(), error.what(), error.system_error()}; }
+
 }  // namespace
 
 void WindowCache::Shard::NoteOldest() {
@@ -73,7 +76,7 @@ SharedBuffer WindowCache::Obtain(Key key, size_t size, Use use, const Fill& fill
     if (other == shard.fillings.end()) break;
     const std::shared_ptr<Filling> filling = other->second;
     while (!filling->done) WaitOrCancel(shard.filled, lock);
-    if (filling->failure) std::rethrow_exception(filling->failure);
+    if (filling->failure) throw OwnCopy(*filling->failure);
     if (filling->buffer != nullptr) {
       shard.hits.Add();
       return filling->buffer;
@@ -102,7 +105,7 @@ SharedBuffer WindowCache::Obtain(Key key, size_t size, Use use, const Fill& fill
     return buffer;
   } catch (const Error& error) {
     // If this thread was only cancelled, one of those that wait takes over.
-    if (error.kind() != ErrorKind::kCancelled) filling->failure = std::make_exception_ptr(error);
+    if (error.kind() != ErrorKind::kCancelled) filling->failure = OwnCopy(error);
     throw;
   }
 }

@@ -14,6 +14,7 @@
 #include <deque>
 #include <list>
 #include <mutex>
+#include <optional>
 #include <unordered_map>
 
 #include "cache/memory/revisits.h"
@@ -65,7 +66,7 @@ class WindowCache final : public Memo {
   struct Filling {
     bool done = false;
     SharedBuffer buffer;
-    std::exception_ptr failure;
+    std::optional<Error> failure;
   };
   struct KeyHash {
     size_t operator()(Key key) const {
