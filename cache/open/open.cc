@@ -11,15 +11,19 @@ Pointer OrRefuse(Pointer found, const Refusal& refusal) {
   return found;
 }
 
+bool PromisesTar(const StoredFile& file, image::Whiteouts whiteouts) {
+  const std::optional<DecodedName> name = DecodeName(file.name());
+  return (name && name->says_tar()) || whiteouts == image::Whiteouts::kConvert;
+}
+
+}  // namespace
+
 const ArchiveFormat* ArchiveInside(const StoredFile& file, image::Whiteouts whiteouts) {
   ByteVector head(ArchiveFormat::kHeadSize);
   head.resize(file.decoded()->StartDecoder()->ReadFully(head));
   // An empty tar is only zeros, so it takes a name, or --layer, to tell.
-  const std::optional<DecodedName> name = DecodeName(file.name());
-  return SniffInside(head, (name && name->says_tar()) || whiteouts == image::Whiteouts::kConvert);
+  return SniffInside(head, PromisesTar(file, whiteouts));
 }
-
-}  // namespace
 
 StoredFile OpenFile(Workspace& workspace, const std::string& location, Plain plain) {
   return OpenFile(workspace, workspace.OpenSource(location), FileNameOf(location), plain);
@@ -40,7 +44,13 @@ ContentPtr FindContent(const StoredFile& file) {
 MemberTreePtr FindMembers(const StoredFile& file, image::Whiteouts whiteouts) {
   const ArchiveFormat* format = file.format().archive;
   if (format == nullptr && !file.is_image()) {
-    if (file.format().known()) format = ArchiveInside(file, whiteouts);
+    if (!file.format().known()) return nullptr;
+    format = ArchiveInside(file, whiteouts);
+    if (format == nullptr && PromisesTar(file, whiteouts)) {
+      // Those first bytes have passed no check yet, and damage is the likeliest cause.
+      const StreamReader& reader = *file.decoded()->Reader();
+      if (reader.size() != 0) reader.Read({reader.stream().CheckedAt(0), 1});
+    }
     if (format == nullptr) return nullptr;
   }
   return std::make_shared<MemberTree>(file, format, whiteouts);

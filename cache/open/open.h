@@ -20,6 +20,9 @@ StoredFile OpenFile(Workspace& workspace, const std::string& location,
 StoredFile OpenFile(Workspace& workspace, SourcePtr source, std::string name,
                     Plain plain = Plain::kRefused);
 
+// The archive that a stream's first decoded bytes start, or null.
+const ArchiveFormat* ArchiveInside(const StoredFile& file, image::Whiteouts whiteouts);
+
 // Null for an image, and for an archive that is nothing without its tree.
 ContentPtr FindContent(const StoredFile& file);
 // Null for one file. To tell a tar in a stream takes decoding its first bytes. `whiteouts` applies

@@ -99,7 +99,7 @@ std::optional<bool> Classifier::HoldsTar(const SourcePtr& source, const std::str
                                          uint64_t budget) const {
   const auto budgeted = std::make_shared<BudgetedSource>(source, budget);
   try {
-    return FindMembers(StoredFile(workspace_, budgeted, name), options_.whiteouts) != nullptr;
+    return ArchiveInside(StoredFile(workspace_, budgeted, name), options_.whiteouts) != nullptr;
   } catch (const Error&) {
     if (!budgeted->spent()) throw;
     return std::nullopt;

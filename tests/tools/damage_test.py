@@ -100,6 +100,16 @@ class Archives(Case):
         self.sh("touch f; setfattr -n 'user.a=b%' -v 1 f; tar --xattrs -cf t.tar f; lz4sfs unpack t.tar")
         self.assertEqual(self.sh("getfattr -d t/f"), self.sh("getfattr -d f").replace(": f", ": t/f"))
 
+    def test_a_tar_whose_first_header_decodes_wrongly_is_not_listed_as_one_file(self):
+        self.write("a", noise(100_000))
+        for name, pack in [("x.tar.gz", "-z"), ("x.txz", "-J"), ("x.tar.zst", "--zstd")]:
+            self.sh(f"tar -c {pack} -f {name} a")
+            sound = Path(name).read_bytes()
+            for at in range(20, 200, 3):
+                self.write(name, sound[:at] + bytes([sound[at] ^ 1]) + sound[at + 1 :])
+                done = self.attempt(f"lz4sfs ls {name}")
+                self.assertIn((done.returncode, done.stdout), [(0, b"a\n"), (1, b"")], f"{name}, byte {at}")
+
     def test_a_zip_whose_directory_is_damaged_is_not_an_empty_one(self):
         with zipfile.ZipFile("a.zip", "w") as archive:
             archive.writestr("a", b"text")
