@@ -4,7 +4,7 @@
 #include "codec/base/limits.h"
 #include "codec/base/per_thread.h"
 #include "codec/base/text.h"
-#include "codec/lz4s/v2/zstd_context.h"
+#include "codec/stream/zstd_context.h"
 
 namespace lz4sfs::lz4s::v2 {
 namespace {

@@ -5,7 +5,7 @@
 #include "codec/base/counters.h"
 #include "codec/base/search.h"
 #include "codec/lz4s/v2/segment_decoder.h"
-#include "codec/lz4s/v2/zstd_context.h"
+#include "codec/stream/zstd_context.h"
 
 namespace lz4sfs::lz4s::v2 {
 namespace {

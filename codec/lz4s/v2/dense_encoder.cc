@@ -4,7 +4,7 @@
 
 #include "codec/lz4s/encoder/trainer.h"
 #include "codec/lz4s/v2/segment_encoder.h"
-#include "codec/lz4s/v2/zstd_context.h"
+#include "codec/stream/zstd_context.h"
 
 namespace lz4sfs::lz4s::v2 {
 namespace {

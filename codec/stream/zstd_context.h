@@ -6,7 +6,7 @@
 
 #include "codec/base/per_thread.h"
 
-namespace lz4sfs::lz4s::v2 {
+namespace lz4sfs {
 
 template <typename T, T* (*kCreate)(), size_t (*kFree)(T*)>
 struct ZstdContext : std::unique_ptr<T, size_t (*)(T*)> {
@@ -23,4 +23,4 @@ inline ZSTD_DCtx* OwnZstdDecoder() {
   return context->get();
 }
 
-}  // namespace lz4sfs::lz4s::v2
+}  // namespace lz4sfs
