@@ -27,8 +27,13 @@ class Error : public std::runtime_error {
       : std::runtime_error(message), kind_(kind), system_error_(system_error) {}
 
   ErrorKind kind() const { return kind_; }
-  // The errno behind a kIo error, or 0.
+  // The errno behind it, or one that tells more than its kind; or 0.
   int system_error() const { return system_error_; }
+  // The input is to blame, and another try would end the same way.
+  bool is_fault() const {
+    return kind_ == ErrorKind::kDamaged || kind_ == ErrorKind::kUnsupported ||
+           kind_ == ErrorKind::kLimit;
+  }
 
  private:
   ErrorKind kind_;

@@ -32,6 +32,17 @@ inline constexpr size_t kRecordFileSize = 256 * kMiB;
 inline constexpr size_t kDictionaryFileSize = 16 * kMiB;
 // What one decoder may allocate: `zstd --long=31` needs 2 GiB, `xz -9` 65 MiB.
 inline constexpr uint64_t kDecoderMemory = (2 * kGiB) + (64 * kMiB);
+// The header of a 7z file, which names all its members.
+inline constexpr uint64_t kSevenZipHeaderSize = kGiB;
+// Of one split archive. Each takes a descriptor.
+inline constexpr size_t kPieces = 10'000;
+// Archives and compressed files in one another, below the outermost.
+inline constexpr int kNestingDepth = 8;
+// All that is nested in one archive may come to so many bytes and entries for each of its stored
+// bytes; an archive counts as having at least kNestingBase of those.
+inline constexpr uint64_t kNestedBytesEach = 4096;
+inline constexpr uint64_t kNestedEntriesEach = 1;
+inline constexpr uint64_t kNestingBase = 256 * kKiB;
 // A manifest or configuration of an OCI image.
 inline constexpr size_t kManifestSize = 16 * kMiB;
 inline constexpr size_t kJsonDepth = 4096;

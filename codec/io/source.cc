@@ -1,5 +1,7 @@
 #include "codec/io/source.h"
 
+#include <cerrno>
+
 #include "codec/base/cancel.h"
 #include "codec/base/hash.h"
 
@@ -10,7 +12,13 @@ constexpr size_t kLargestPiece = 128 * kKiB;
 
 }  // namespace
 
-void FailTruncated() { FailDamaged("truncated: the file ends in the middle of its data"); }
+void FailTruncated() {
+  throw Error(ErrorKind::kDamaged, "truncated: the file ends in the middle of its data", ENODATA);
+}
+
+bool IsTruncation(const Error& error) {
+  return error.kind() == ErrorKind::kDamaged && error.system_error() == ENODATA;
+}
 
 void Source::CheckWithin(Range range) const {
   if (!range.Within(size())) FailTruncated();

@@ -43,6 +43,8 @@ class Source {
 
   // True if reading costs a trip over the network.
   virtual bool remote() const { return false; }
+  // True if the bytes were decrypted. Nothing that is made of them may go to the cache folder.
+  virtual bool secret() const { return false; }
   // Null unless the source is all of a local file.
   virtual const FileSource* local_file() const { return nullptr; }
 
@@ -82,6 +84,7 @@ class SliceSource final : public Source {
   }
   std::string identity() const override;
   bool remote() const override { return whole_->remote(); }
+  bool secret() const override { return whole_->secret(); }
 
  private:
   void Fill(uint64_t offset, MutableBytes out) const override {
@@ -127,5 +130,7 @@ class SourceCursor {
 };
 
 [[noreturn]] void FailTruncated();
+// True for that error, which casts no doubt on what came before it.
+bool IsTruncation(const Error& error);
 
 }  // namespace lz4sfs

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <functional>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "codec/base/error.h"
+
+namespace lz4sfs {
+
+// The one password of a command or a mount. For any number of threads.
+class Password {
+ public:
+  using Ask = std::function<std::optional<std::string>()>;
+
+  void Set(std::string text) {
+    const std::scoped_lock lock(mutex_);
+    text_ = std::move(text);
+  }
+
+  // `ask` is called at most once: when a password is first needed and none is set. It may be null.
+  void SetAsking(Ask ask) {
+    const std::scoped_lock lock(mutex_);
+    ask_ = std::move(ask);
+  }
+
+  // Throws kUnsupported if there is none.
+  std::string Get() {
+    const std::scoped_lock lock(mutex_);
+    if (!text_ && ask_) text_ = std::exchange(ask_, nullptr)();
+    if (!text_)
+      Fail(ErrorKind::kUnsupported, "it is encrypted: give its password with --password-file FILE");
+    return *text_;
+  }
+
+ private:
+  std::mutex mutex_;
+  std::optional<std::string> text_;
+  Ask ask_;
+};
+
+[[noreturn]] inline void FailWrongPassword() {
+  Fail(ErrorKind::kUnsupported, "it is encrypted, and the password is wrong or the data damaged");
+}
+
+}  // namespace lz4sfs
