@@ -47,7 +47,7 @@ find_package(simdjson REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(BZip2 REQUIRED)
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
-  liblz4 libzstd liblzma>=5.4 zlib libarchive libxxhash nettle)
+  liblz4 libzstd liblzma>=5.4 zlib libisal libdeflate libarchive libxxhash nettle)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.14)
 # Only its header: the library is loaded when the first URL is opened.
 pkg_check_modules(CURL REQUIRED libcurl)

@@ -4,7 +4,7 @@
 # shellcheck disable=SC2034 # For the scripts that read this file.
 BUILD_PACKAGES=(g++ cmake ninja-build pkgconf fuse3 libfuse3-dev libspdlog-dev libcli11-dev
   libsimdjson-dev libxxhash-dev libarchive-dev libzstd-dev liblz4-dev liblzma-dev zlib1g-dev
-  libbz2-dev nettle-dev libcurl4-openssl-dev ca-certificates)
+  libisal-dev libdeflate-dev libbz2-dev nettle-dev libcurl4-openssl-dev ca-certificates)
 
 die() {
   echo "$0: $*" >&2

@@ -18,18 +18,18 @@ namespace lz4sfs {
 namespace {
 
 // Only this subfolder is ours to evict from. The number changes with the layout of the entries.
-constexpr const char* kSubfolder = "lz4sfs-2";
-constexpr const char* kEarlierSubfolder = "lz4sfs-1";
+constexpr const char* kSubfolder = "lz4sfs-3";
+constexpr std::array kEarlierSubfolders = {"lz4sfs-1", "lz4sfs-2"};
 constexpr size_t kDiskBlock = 4096;
 constexpr size_t kMostNoteSize = 4096;
 
-// Its lists and downloads were saved by looser rules, and no limit would cover them any longer.
-void RemoveEarlierLayout(int parent) {
-  const Fd folder(openat(parent, kEarlierSubfolder, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
+// No limit would cover its entries any longer.
+void RemoveEarlierLayout(int parent, const char* name) {
+  const Fd folder(openat(parent, name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
   if (!folder || StatOf(folder.get()).st_uid != geteuid()) return;
   for (const FolderEntry& entry : ListFolder(folder.get()))
-    unlinkat(folder.get(), entry.name.c_str(), 0);
-  unlinkat(parent, kEarlierSubfolder, AT_REMOVEDIR);
+    unlinkat(folder.get(), entry.name.c_str(), entry.name == kDraftsFolder ? AT_REMOVEDIR : 0);
+  unlinkat(parent, name, AT_REMOVEDIR);
 }
 
 uint64_t NoteChecksum(const std::string& name, std::string_view text) {
@@ -96,7 +96,9 @@ Fd DiskCache::OpenFolder(bool create) const {
   const struct stat status = StatOf(folder.get());
   if (status.st_uid != geteuid() || (status.st_mode & 022) != 0)
     Fail(ErrorKind::kIo, "other users may write to it");
-  if (create) RemoveEarlierLayout(OpenAt(start, parent, O_PATH).get());
+  for (const char* name : kEarlierSubfolders) {
+    if (create) RemoveEarlierLayout(OpenAt(start, parent, O_PATH).get(), name);
+  }
   return folder;
 }
 

@@ -18,6 +18,9 @@ class StreamReader : public Source {
   // Adds `range` to `out`, without a copy.
   void Gather(Range range, Gathered& out) const;
 
+  // Returns once the check that covers the byte at `offset` has passed.
+  virtual void Check(uint64_t offset) const;
+
   // The same bytes, for one who reads each of them once and has threads of its own.
   virtual const Source& ForOnePass() const { return *this; }
 

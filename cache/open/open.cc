@@ -49,7 +49,7 @@ MemberTreePtr FindMembers(const StoredFile& file, image::Whiteouts whiteouts) {
     if (format == nullptr && PromisesTar(file, whiteouts)) {
       // Those first bytes have passed no check yet, and damage is the likeliest cause.
       const StreamReader& reader = *file.decoded()->Reader();
-      if (reader.size() != 0) reader.Read({reader.stream().CheckedAt(0), 1});
+      if (reader.size() != 0) reader.Check(0);
     }
     if (format == nullptr) return nullptr;
   }

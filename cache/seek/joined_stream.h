@@ -31,9 +31,10 @@ class JoinedStream final : public Stream {
     const auto [stream, start] = PartAt(offset);
     stream->Decode(offset - start, out);
   }
-  uint64_t CheckedAt(uint64_t offset) const override {
+  Range CheckedBy(uint64_t offset) const override {
     const auto [stream, start] = PartAt(offset);
-    return start + stream->CheckedAt(offset - start);
+    const Range range = stream->CheckedBy(offset - start);
+    return {start + range.offset, range.size};
   }
 
  private:

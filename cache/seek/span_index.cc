@@ -1,6 +1,7 @@
 #include "cache/seek/span_index.h"
 
 #include "codec/stream/packer.h"
+#include "codec/stream/scan.h"
 
 namespace lz4sfs {
 namespace {

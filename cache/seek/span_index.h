@@ -10,9 +10,6 @@
 
 namespace lz4sfs {
 
-// A stream up to this size is one window, whatever its format, and is not worth an entry.
-inline constexpr uint64_t kSmallStreamSize = kMiB;
-
 struct SpanIndex {
   SpanTable table;
   bool own = false;                // The file itself lists its spans.

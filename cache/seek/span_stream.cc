@@ -77,15 +77,15 @@ Range SpanStream::WindowAt(uint64_t offset) const {
   return {begin, std::min(Shadow::kChunkSize, span.decoded.end() - begin)};
 }
 
-uint64_t SpanStream::CheckedAt(uint64_t offset) const {
-  if (table_.scanned || framing_->ChecksMembers()) return offset;
-  return table_.spans[SpanAt(offset)].decoded.end() - 1;
+Range SpanStream::CheckedBy(uint64_t offset) const {
+  if (table_.scanned || framing_->ChecksMembers()) return {offset, 1};
+  if (framing_->ChecksOnlyWhole()) return {0, entries_->source()->remote() ? 0 : size()};
+  return {table_.spans[SpanAt(offset)].decoded.end() - 1, 1};
 }
 
 std::unique_ptr<Decoder> SpanStream::StartSpan(const Span& span) const {
-  const ByteVector state =
-      table_.states != nullptr ? table_.states->Read(span.state) : ByteVector();
-  return std::make_unique<SpanDecoder>(framing_->Resume(span, state), span, table_.scanned);
+  return std::make_unique<SpanDecoder>(framing_->Resume(span, table_.StateOf(span)), span,
+                                       table_.scanned);
 }
 
 std::shared_ptr<Shadow> SpanStream::CurrentShadow() const {

@@ -21,7 +21,7 @@ class SpanStream final : public Stream, public std::enable_shared_from_this<Span
   uint64_t size() const override { return table_.decoded_size(); }
   Range WindowAt(uint64_t offset) const override;
   void Decode(uint64_t offset, MutableBytes out) const override;
-  uint64_t CheckedAt(uint64_t offset) const override;
+  Range CheckedBy(uint64_t offset) const override;
 
   const SpanTable& table() const { return table_; }
   bool has_own_spans() const { return own_; }

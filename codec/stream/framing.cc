@@ -1,18 +1,10 @@
 #include "codec/stream/framing.h"
 
-#include "codec/base/cancel.h"
 #include "codec/base/counters.h"
-#include "codec/base/hash.h"
 #include "codec/base/limits.h"
+#include "codec/stream/zstd_context.h"
 
 namespace lz4sfs {
-namespace {
-
-// Each span costs a state in the index, and a read decodes a whole span.
-constexpr uint64_t kScannedSpanSize = kMiB;
-constexpr uint64_t kMostStateSize = 64 * kKiB;
-
-}  // namespace
 
 void SpanTable::Add(uint64_t size, Range stored, uint64_t context) {
   if (size > limits::kContentSize - decoded_size()) {
@@ -21,13 +13,24 @@ void SpanTable::Add(uint64_t size, Range stored, uint64_t context) {
   if (size != 0) spans.push_back({{decoded_size(), size}, stored, context, {}, 0});
 }
 
+ByteVector SpanTable::StateOf(const Span& span) const {
+  if (span.state.size == 0 || states == nullptr) return {};
+  const ByteVector stored = states->Read(span.state);
+  ByteVector state(kMostStateSize);
+  const size_t size = ZSTD_decompressDCtx(OwnZstdDecoder(), state.data(), state.size(),
+                                          stored.data(), stored.size());
+  if (ZSTD_isError(size) != 0) FailDamaged("damaged: a saved index is invalid");
+  state.resize(size);
+  return state;
+}
+
 SpanTable DecodeSpans(const Source& saved) {
   SpanTable table;
   for (SourceCursor in(saved, {0, saved.size()}); in.remaining() != 0;) {
     const auto span = in.Take<Span>();
     if (span.decoded.offset != table.decoded_size() || span.decoded.size == 0 ||
         !span.decoded.Within(limits::kContentSize) || !span.stored.Within(limits::kContentSize) ||
-        span.state.size > kMostStateSize) {
+        span.state.size > ZSTD_COMPRESSBOUND(kMostStateSize)) {
       FailDamaged("damaged: a saved index is invalid");
     }
     table.spans.push_back(span);
@@ -64,39 +67,6 @@ void Decoder::DrainTo(Sink& out) {
     counters.decoded_bytes.Add(count);
     out.Write(buffer.span().first(count));
   }
-}
-
-SpanTable ScanSpans(const Framing& framing, uint64_t stored_size, Sink& decoded) {
-  counters.scans.Add();
-  const auto states = std::make_shared<Spool>();
-  SpanTable table{{}, true, states};
-  const auto decoder = framing.Start();
-  Span span{{}, {0, stored_size}, 0, {}, 0};
-  RunningChecksum checksum;
-  const auto close_span = [&] {
-    span.checksum = checksum.value();
-    checksum.Reset();
-    if (span.decoded.size != 0) table.spans.push_back(span);
-  };
-  Buffer buffer(256 * kKiB);
-  while (const size_t count = decoder->Read(buffer.span())) {
-    ThrowIfCancelled();
-    counters.decoded_bytes.Add(count);
-    checksum.Update(buffer.span().first(count));
-    decoded.Write(buffer.span().first(count));
-    span.decoded.size += count;
-    if (span.decoded.size < kScannedSpanSize || !framing.HasRestartPoints()) continue;
-    const std::optional<RestartPoint> point = decoder->Mark();
-    if (!point) continue;
-    close_span();
-    span.decoded = {span.decoded.end(), 0};
-    span.stored = {point->stored_offset, stored_size - point->stored_offset};
-    span.context = point->context;
-    span.state = {states->size(), point->state.size()};
-    states->Write(point->state);
-  }
-  close_span();
-  return table;
 }
 
 }  // namespace lz4sfs

@@ -15,6 +15,8 @@
 
 namespace lz4sfs {
 
+// A stream up to this size is one window, whatever its format, and is not worth an index.
+inline constexpr uint64_t kSmallStreamSize = kMiB;
 // A span above this size is too slow to decode for one read, and gets a shadow.
 inline constexpr uint64_t kLargestWindow = 8 * kMiB;
 
@@ -23,7 +25,7 @@ struct Span {
   Range decoded;
   Range stored;
   uint64_t context = 0;   // The format's own.
-  Range state;            // In SpanTable::states: what the decoder remembered at the start.
+  Range state;            // In SpanTable::states: what the decoder remembered, compressed.
   uint64_t checksum = 0;  // Of the decoded bytes, if a scan found the span.
 };
 
@@ -36,6 +38,8 @@ struct SpanTable {
   uint64_t decoded_size() const { return spans.empty() ? 0 : spans.back().decoded.end(); }
   // Adds a span that the format itself lists, unless it is empty.
   void Add(uint64_t decoded_size, Range stored, uint64_t context = 0);
+  // For Framing::Resume.
+  ByteVector StateOf(const Span& span) const;
 };
 
 // Reads the spans of a saved table, an array of Span, and checks that they follow one another.
@@ -47,6 +51,8 @@ struct RestartPoint {
   ByteVector state;
 };
 
+inline constexpr uint64_t kMostStateSize = 64 * kKiB;
+
 // Decodes forwards, for one thread at a time. After an error it is of no further use.
 class Decoder {
  public:
@@ -57,8 +63,12 @@ class Decoder {
 
   // Passes over `count` bytes, unless the end comes first, and returns how many.
   virtual uint64_t Skip(uint64_t count);
-  // How to resume after the bytes read so far, if that is possible here.
+  // How to resume after the bytes read so far, if that is possible here. If not, a later Read may
+  // stop short where it is.
   virtual std::optional<RestartPoint> Mark() { return std::nullopt; }
+
+  // After damage: how many of the bytes read so far lie before it for certain.
+  virtual uint64_t sound_size() const { return 0; }
 
   // After the end: what was passed over.
   virtual Leftovers leftovers() const { return {}; }
@@ -107,6 +117,9 @@ class Framing {
   // True if decoders check each member of an archive as it ends, and not each span.
   virtual bool ChecksMembers() const { return false; }
 
+  // True if its own spans have no checks, and the file's is made once all have been decoded.
+  virtual bool ChecksOnlyWhole() const { return false; }
+
   // Decodes the whole file, with every check that the format has.
   virtual std::unique_ptr<Decoder> Start() const = 0;
   virtual std::unique_ptr<Decoder> Resume(const Span& /*span*/, Bytes /*state*/) const {
@@ -115,8 +128,5 @@ class Framing {
 };
 
 using FramingPtr = std::shared_ptr<const Framing>;
-
-// Decodes the whole file to find its size and restart points. The bytes go to `decoded`.
-SpanTable ScanSpans(const Framing& framing, uint64_t stored_size, Sink& decoded);
 
 }  // namespace lz4sfs

@@ -8,6 +8,7 @@
 #include "codec/base/bytes.h"
 #include "codec/base/hash.h"
 #include "codec/io/source.h"
+#include "codec/stream/password.h"
 
 namespace lz4sfs {
 
@@ -32,8 +33,8 @@ class Stream {
   virtual bool remote() const { return false; }
 
   // The byte at `offset` may be served before the check that covers it. That check is made when
-  // the byte at the returned offset is decoded.
-  virtual uint64_t CheckedAt(uint64_t offset) const { return offset; }
+  // the returned range is decoded.
+  virtual Range CheckedBy(uint64_t offset) const { return {offset, 0}; }
   // A hint that all of `range` is about to be read.
   virtual void WillNeed(Range /*range*/) const {}
 
@@ -90,6 +91,9 @@ struct ReadOptions {
   std::optional<Digest> digest;
   // Also checks the index entries that a read could do without.
   bool strict = false;
+  std::shared_ptr<Password> password = std::make_shared<Password>();
+  std::string name_charset;  // Of zip names that are not marked as UTF-8; a name that iconv knows.
+  bool salvage = false;      // Takes what is whole of a file that is cut or damaged.
 };
 
 }  // namespace lz4sfs

@@ -6,6 +6,7 @@
 #include "codec/json/query.h"
 #include "codec/lz4s/encoder/encoder.h"
 #include "codec/lz4s/v2/segment_encoder.h"
+#include "codec/stream/scan.h"
 #include "tests/fuzz/archive_target.h"
 #include "tests/fuzz/cache_targets.h"
 #include "tests/fuzz/parts.h"

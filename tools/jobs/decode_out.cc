@@ -108,7 +108,7 @@ void WriteRange(const StreamReader& reader, Range range, unsigned threads, Sink&
   if (!range.Within(reader.size())) FailDamaged("damaged: a file's data lies outside the content");
   if (!reader.stream().fine_grained()) {
     Copy(reader, range, out);
-    if (range.size != 0) reader.Read({reader.stream().CheckedAt(range.end() - 1), 1});
+    if (range.size != 0) reader.Check(range.end() - 1);
     return;
   }
   CopyInOrder(reader.ForOnePass(), &reader.stream(), range, threads, out);

@@ -26,7 +26,7 @@ class CacheFolder : public testing::Test {
   size_t Count(const std::string& suffix) const {
     std::error_code missing;
     return std::ranges::count_if(
-        std::filesystem::directory_iterator(folder_ / "cache/lz4sfs-2", missing),
+        std::filesystem::directory_iterator(folder_ / "cache/lz4sfs-3", missing),
         [&](const auto& entry) { return entry.path().native().ends_with(suffix); });
   }
 
@@ -48,7 +48,7 @@ TEST_F(CacheFolder, IsPrivateAndNotUsedIfOthersMayWriteIt) {
   DiskCache first(folder_ / "cache", kMiB, {});
   first.WriteNote("note", "text");
   EXPECT_EQ(first.ReadNote("note"), "text");
-  folder_.Run("[ $(stat -c %a cache/lz4sfs-2) = 700 ] && chmod 777 cache/lz4sfs-2");
+  folder_.Run("[ $(stat -c %a cache/lz4sfs-3) = 700 ] && chmod 777 cache/lz4sfs-3");
   DiskCache second(folder_ / "cache", kMiB, {});
   EXPECT_EQ(second.ReadNote("note"), std::nullopt);
 }
@@ -77,7 +77,7 @@ TEST_F(CacheFolder, DamagedEntriesAreRebuilt) {
        {"for f in *; do printf xx | dd of=$f bs=1 seek=20 conv=notrunc status=none; done",
         "printf xx | dd of=$(ls *.shadow) bs=1 seek=9000 conv=notrunc status=none",
         "truncate -s -1 *.shadow *.index", "truncate -s 0 *"}) {
-    folder_.Run(fmt::format("cd cache/lz4sfs-2 && {}", damage));
+    folder_.Run(fmt::format("cd cache/lz4sfs-3 && {}", damage));
     ReadAll("a.zst", content);
     EXPECT_EQ(ReadAll("a.zst", content), 0) << damage;
     EXPECT_EQ(Count(".shadow"), 1) << damage;

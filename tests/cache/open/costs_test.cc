@@ -63,7 +63,7 @@ TEST(Costs, AWriteToTheCacheFolderDoesNotListIt) {
   const TempFolder folder;
   DiskCache(folder / "cache", kMiB, {}).WriteNote("first", "text");
   // Only a measuring would find this, and evict it.
-  folder.Write("cache/lz4sfs-2/unbooked", Noise(2 * kMiB));
+  folder.Write("cache/lz4sfs-3/unbooked", Noise(2 * kMiB));
   DiskCache disk(folder / "cache", kMiB, {});
   disk.WriteNote("second", "text");
   EXPECT_TRUE(disk.Open("unbooked"));
