@@ -23,16 +23,20 @@ constexpr int kMostLinksFollowed = 40;
 }  // namespace
 
 Image::Image(const lz4s::v2::Container& container)
-    : header_(ReadRecord<TreeHeader>(*container.Section(kTreeSection), 0)),
-      inodes_(container.Section(kInodesSection)),
-      entries_(container.Section(kEntriesSection)),
-      names_(container.Section(kNamesSection)),
-      extents_(container.Section(kExtentsSection)),
-      values_(container.Section(kValuesSection)) {
+    : Image(static_cast<const lz4s::v2::SectionReader&>(container)) {
   if (container.Has(kPrefetchSection)) {
     prefetch_ = ReadRecord<Range>(*container.Section(kPrefetchSection), 0)
                     .Below(container.trailer().content_size);
   }
+}
+
+Image::Image(const lz4s::v2::SectionReader& sections)
+    : header_(ReadRecord<TreeHeader>(*sections.Section(kTreeSection), 0)),
+      inodes_(sections.Section(kInodesSection)),
+      entries_(sections.Section(kEntriesSection)),
+      names_(sections.Section(kNamesSection)),
+      extents_(sections.Section(kExtentsSection)),
+      values_(sections.Section(kValuesSection)) {
   if (inode_count() == 0) FailDamaged("damaged: its tree has no root");
   if (std::max(inode_count() - 1, entries_->size() / sizeof(StoredEntry)) > limits::kTreeEntries) {
     Fail(ErrorKind::kLimit, "its tree is over the limit of {} entries", limits::kTreeEntries);

@@ -24,6 +24,7 @@ enum class OverlayNamespace { kTrusted, kUser };
 // when it is read, so no call returns what a valid tree could not hold. For any number of threads.
 class Image {
  public:
+  explicit Image(const lz4s::v2::SectionReader& sections);
   explicit Image(const lz4s::v2::Container& container);
 
   const TreeHeader& header() const { return header_; }

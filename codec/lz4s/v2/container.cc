@@ -83,7 +83,7 @@ bool Container::Has(std::string_view name) const {
 
 SourcePtr Container::Section(std::string_view name) const {
   const auto entry = std::ranges::find(trailer_.sections, name, &SectionEntry::name);
-  if (entry == trailer_.sections.end()) FailDamaged("damaged: the section '{}' is missing", name);
+  if (entry == trailer_.sections.end()) FailNoSection(name);
   if (entry->size <= kMostInlineSize) return std::make_shared<MemorySource>(entry->inline_bytes);
   return std::make_shared<BlockedSection>(body_, *entry, memo_);
 }

@@ -6,13 +6,14 @@
 #include <string_view>
 
 #include "codec/base/memo.h"
+#include "codec/lz4s/v2/sections.h"
 #include "codec/lz4s/v2/trailer.h"
 
 namespace lz4sfs::lz4s::v2 {
 
 // The frame of a version 2 file, open for reading. Opening reads the marker and the trailer alone.
 // Any number of threads may use one.
-class Container {
+class Container final : public SectionReader {
  public:
   // With a `digest`, every byte is checked against it before use. `memo` must outlive the container
   // and all that comes from it.
@@ -27,9 +28,8 @@ class Container {
   // Throws kUnsupported if the file requires a section that is not among the `known` ones.
   void CheckRequired(std::span<const std::string_view> known) const;
 
-  bool Has(std::string_view name) const;
-  // The decoded bytes of a section, read in place. Throws kDamaged if there is no such section.
-  SourcePtr Section(std::string_view name) const;
+  bool Has(std::string_view name) const override;
+  SourcePtr Section(std::string_view name) const override;
 
   // Says that most sections are about to be read, which saves trips to a server.
   void WillNeedSections() const;

@@ -3,22 +3,6 @@
 #include "codec/base/cancel.h"
 
 namespace lz4sfs::lz4s::v2 {
-namespace {
-
-class BorrowedSource final : public Source {
- public:
-  explicit BorrowedSource(Bytes bytes) : bytes_(bytes) {}
-  uint64_t size() const override { return bytes_.size(); }
-
- private:
-  void Fill(uint64_t offset, MutableBytes out) const override {
-    std::copy_n(&bytes_[offset], out.size(), out.data());
-  }
-
-  Bytes bytes_;
-};
-
-}  // namespace
 
 ContainerWriter::ContainerWriter(Sink& out, int zstd_level)
     : out_(out), zstd_level_(zstd_level), body_(out) {
@@ -49,10 +33,6 @@ void ContainerWriter::AddSection(std::string_view name, Need need, const Source&
     section.directory = AddBlob(directory);
   }
   trailer_.sections.push_back(std::move(section));
-}
-
-void ContainerWriter::AddSection(std::string_view name, Need need, Bytes bytes) {
-  AddSection(name, need, BorrowedSource(bytes));
 }
 
 void ContainerWriter::Finish(uint64_t content_size, uint8_t segment_shift) {
