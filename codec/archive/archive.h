@@ -8,6 +8,7 @@
 
 #include "codec/image/tree_builder.h"
 #include "codec/lz4s/v2/container.h"
+#include "codec/lz4s/v2/container_writer.h"
 #include "codec/stream/framing.h"
 
 namespace lz4sfs::archives {

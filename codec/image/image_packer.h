@@ -9,6 +9,7 @@
 #include "codec/image/prefetch_layout.h"
 #include "codec/image/tree_builder.h"
 #include "codec/lz4s/sharing/chunker.h"
+#include "codec/lz4s/v2/container_writer.h"
 #include "codec/lz4s/v2/packer.h"
 
 namespace lz4sfs::image {

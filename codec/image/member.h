@@ -29,7 +29,8 @@ struct Member {
   std::vector<Range> data;  // Its parts that are not holes, in order.
   dev_t device = 0;
   std::string link_target;
-  bool hard_link = false;  // Then `link_target` is the path of an earlier member.
+  bool hard_link =
+      false;  // Then `link_target` is the path of an earlier member. In cpio it may have data.
   Xattrs xattrs;
 
   uint64_t DataSize() const {

@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include <deque>
 #include <unordered_map>
 
 #include "codec/image/tree_builder.h"
@@ -10,18 +11,26 @@ namespace lz4sfs::image {
 
 class TreeBuilder::TableWriter {
  public:
-  explicit TableWriter(const TreeBuilder& tree) : tree_(tree), places_(tree.nodes_.size()) {}
+  explicit TableWriter(TreeBuilder& tree) : tree_(tree) {}
 
-  void Write(lz4s::v2::ContainerWriter& out, uint64_t header_flags) {
+  void Write(lz4s::v2::SectionWriter& out, uint64_t header_flags) {
     header_.flags = header_flags | (tree_.has_acls_ ? TreeHeader::kHasAcls : 0) |
                     (tree_.whiteouts_ == Whiteouts::kConvert ? TreeHeader::kLayer : 0);
-    const std::vector<NodeId> order = tree_.BreadthFirst();
-    Number(order);
-    for (const NodeId node : order) AddInode(node);
+    tree_.names_.EndAdding();
+    CountLinks();
+    order_.reserve(places_.size());
+    order_.push_back(kRoot);
+    // Each folder numbers its entries, which come later.
+    for (InodeNumber number = 0; number < order_.size(); ++number) AddInode(order_[number]);
     if (extent_count() != 0 && !has_holes_) header_.flags |= TreeHeader::kNoHoles;
+    // `out` may keep the tables in memory.
+    tree_.nodes_ = std::vector<Node>();
+    std::exchange(tree_.names_, {});
+    places_ = std::vector<Place>();
+    order_ = std::vector<NodeId>();
 
     // What every lookup needs comes last, next to the trailer.
-    constexpr auto kRequired = lz4s::v2::ContainerWriter::Need::kRequired;
+    constexpr auto kRequired = lz4s::v2::SectionWriter::Need::kRequired;
     out.AddSection(kExtentsSection, kRequired, extents_);
     out.AddSection(kValuesSection, kRequired, values_);
     out.AddSection(kInodesSection, kRequired, inodes_);
@@ -33,61 +42,71 @@ class TreeBuilder::TableWriter {
  private:
   struct Place {
     InodeNumber number = 0;
-    InodeNumber parent = 0;
     uint32_t link_count = 0;
   };
 
-  void Number(const std::vector<NodeId>& order) {
-    places_[kRoot].link_count = 1;
-    for (InodeNumber number = 0; number < order.size(); ++number) {
-      Place& place = places_[order[number]];
-      place.number = number;
-      const Children* children = tree_.nodes_[order[number]].children.get();
-      if (children == nullptr) continue;
-      ++place.link_count;  // "."
-      for (const auto& [name, link] : *children) {
-        places_[link.node].parent = number;
-        ++places_[link.node].link_count;
-        if (tree_.nodes_[link.node].children != nullptr) ++place.link_count;  // Its ".."
-      }
-    }
+  void CountLinks() {
+    places_.resize(tree_.nodes_.size());
+    places_[kRoot].link_count = 2;
+    tree_.ForEachLink([&](const NameTable::Link& link) {
+      ++places_[link.node].link_count;
+      if (!tree_.nodes_[link.node].is_folder()) return;
+      ++places_[link.node].link_count;    // "."
+      ++places_[link.folder].link_count;  // Its ".."
+    });
   }
 
   void AddInode(NodeId id) {
     const Node& node = tree_.nodes_[id];
-    Inode inode = node.inode;
-    inode.link_count = places_[id].link_count;
-    if (node.children != nullptr) {
-      inode.extra = places_[id].parent;
-      AddEntries(*node.children, inode);
-    } else if (node.target != nullptr) {
-      inode.data = ValueOffset(*node.target);
-    } else if (S_ISREG(inode.mode)) {
-      AddData(node.placement, inode);
+    Inode inode{node.mode,          node.uid,
+                node.gid,           places_[id].link_count,
+                node.mtime_seconds, node.mtime_nanoseconds,
+                node.flags,         node.size};
+    if (node.is_folder()) {
+      inode.extra = parents_.front();
+      parents_.pop_front();
+      AddEntries(id, inode);
+    } else if (S_ISLNK(node.mode)) {
+      inode.data = ValueOffset(node.data);
+    } else if (S_ISREG(node.mode)) {
+      AddData(id, inode);
+    } else {
+      inode.data = node.data;
     }
-    if (node.xattrs != nullptr) {
-      inode.xattrs_offset = ValueOffset(*node.xattrs);
-      inode.xattrs_size = static_cast<uint32_t>(node.xattrs->size());
+    if (node.xattrs != kNone) {
+      inode.xattrs_offset = ValueOffset(node.xattrs);
+      inode.xattrs_size = static_cast<uint32_t>(tree_.values_[node.xattrs]->size());
     }
-    if (node.xattrs != nullptr || (inode.flags & Inode::kOpaque) != 0) {
+    if (node.xattrs != kNone || (inode.flags & Inode::kOpaque) != 0) {
       header_.flags |= TreeHeader::kHasXattrs;
     }
     inodes_.Write(BytesOf(inode));
   }
 
-  void AddEntries(const Children& children, Inode& folder) {
+  void AddEntries(NodeId id, Inode& folder) {
+    const NameTable& names = tree_.names_;
+    std::vector<uint32_t> links = names.LinksFrom(tree_.nodes_[id].data);
+    std::ranges::sort(links, {}, [&](uint32_t number) { return names.NameOf(names[number]); });
     folder.data = entries_.size() / sizeof(StoredEntry);
-    folder.size = children.size();
-    for (const auto& [name, link] : children) {
-      const auto type = static_cast<uint16_t>(tree_.nodes_[link.node].inode.mode & S_IFMT);
-      entries_.Write(BytesOf(StoredEntry{names_.size(), places_[link.node].number,
-                                         static_cast<uint16_t>(name.size()), type}));
+    folder.size = links.size();
+    for (const uint32_t number : links) {
+      const NodeId child = names[number].node;
+      const std::string_view name = names.NameOf(names[number]);
+      if (places_[child].number == 0) {
+        places_[child].number = static_cast<InodeNumber>(order_.size());
+        order_.push_back(child);
+        if (tree_.nodes_[child].is_folder()) parents_.push_back(places_[id].number);
+      }
+      entries_.Write(BytesOf(
+          StoredEntry{names_.size(), places_[child].number, static_cast<uint16_t>(name.size()),
+                      static_cast<uint16_t>(tree_.nodes_[child].mode & S_IFMT)}));
       names_.Write(AsBytes(name));
     }
   }
 
-  void AddData(Placement placement, Inode& file) {
-    const uint64_t size = tree_.DataSize(file);
+  void AddData(NodeId id, Inode& file) {
+    const Placement placement = tree_.nodes_[id].placement();
+    const uint64_t size = tree_.DataSize(id);
     const Range whole{0, file.size};
     const bool holes = (file.flags & Inode::kSparse) != 0;
     header_.file_bytes += size;
@@ -100,7 +119,7 @@ class TreeBuilder::TableWriter {
       return;
     }
     const uint64_t first = extent_count();
-    const Range* data = holes ? tree_.sparse_data_.data() + file.data : &whole;
+    const Range* data = holes ? tree_.sparse_data_.at(id).data() : &whole;
     uint64_t done = 0;  // Of `*data`.
     tree_.placements_.ForEachSettled(placement, size, [&](Range run) {
       if (run.size == file.size) {
@@ -131,15 +150,17 @@ class TreeBuilder::TableWriter {
     file.extra = static_cast<uint32_t>(extents.size);
   }
 
-  uint64_t ValueOffset(const std::string& value) {
-    const auto [entry, added] = value_offsets_.emplace(&value, values_.size());
-    if (added) values_.Write(AsBytes(value));
+  uint64_t ValueOffset(uint64_t number) {
+    const auto [entry, added] = value_offsets_.emplace(number, values_.size());
+    if (added) values_.Write(AsBytes(*tree_.values_[number]));
     return entry->second;
   }
 
-  const TreeBuilder& tree_;
+  TreeBuilder& tree_;
   std::vector<Place> places_;
-  std::unordered_map<const std::string*, uint64_t> value_offsets_;
+  std::vector<NodeId> order_;
+  std::deque<InodeNumber> parents_ = {kRoot};  // Of the folders that have yet to be written.
+  std::unordered_map<uint64_t, uint64_t> value_offsets_;
   std::unordered_map<uint64_t, Range> shared_extents_;  // By the first run.
   TreeHeader header_;
   bool has_holes_ = false;
@@ -150,7 +171,7 @@ class TreeBuilder::TableWriter {
   Spool values_;
 };
 
-void TreeBuilder::Write(lz4s::v2::ContainerWriter& out, uint64_t header_flags) const {
+void TreeBuilder::Write(lz4s::v2::SectionWriter& out, uint64_t header_flags) {
   TableWriter(*this).Write(out, header_flags);
 }
 

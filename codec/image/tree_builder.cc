@@ -54,90 +54,127 @@ TreeBuilder::TreeBuilder(Whiteouts whiteouts, Owner implied_owner) : whiteouts_(
   NewNode(implied_folder_);
 }
 
+void TreeBuilder::Reserve(size_t count, size_t names_size) {
+  count += count / 16;  // For the folders that are only implied.
+  nodes_.reserve(count + 1);
+  names_.Reserve(count, names_size);
+}
+
 std::optional<TreeBuilder::NodeId> TreeBuilder::Add(const Member& member) {
-  const std::string_view path = member.path;
-  std::vector<std::string> steps = PathSteps(path.substr(member.folder ? path.rfind('/') + 1 : 0));
-  std::ranges::for_each(steps, CheckName);
+  std::string_view path = member.path;
+  while (path.ends_with('/') || path == "." || path.ends_with("/.")) path.remove_suffix(1);
   const bool folder = S_ISDIR(member.mode) && !member.hard_link;
-  if (steps.empty()) {
+  if (path.empty()) {
     if (!folder) FailDamaged("it has no name, and is not a folder");
-    SetAttributes(nodes_[kRoot], member);
+    SetAttributes(kRoot, member);
     return std::nullopt;
   }
-  const std::string name = std::move(steps.back());
-  steps.pop_back();
+  const std::string_view name = path.substr(path.rfind('/') + 1);
+  path.remove_suffix(name.size());
+  CheckName(name);
   const bool whiteout = whiteouts_ != Whiteouts::kKeep && name.starts_with(kWhiteoutPrefix);
   const std::optional<NodeId> parent =
       member.folder ? member.folder
-                    : Descend(std::move(steps), !whiteout || whiteouts_ == Whiteouts::kConvert);
+                    : FolderAt(path, !whiteout || whiteouts_ == Whiteouts::kConvert);
   if (!parent) return std::nullopt;
   if (whiteout) {
     AddWhiteout(*parent, name, member);
   } else if (folder) {
-    SetAttributes(nodes_[MakeFolder(*parent, name)], member);
+    SetAttributes(MakeFolder(*parent, name), member);
   } else {
     const NodeId node = member.hard_link ? FindLinkTarget(member) : NewNode(member);
-    (*nodes_[*parent].children)[name] = {node, layer_};
-    if (!member.hard_link && !member.data.empty()) return node;
+    SetLink(*parent, name, node);
+    if (member.data.empty() || !S_ISREG(nodes_[node].mode)) return std::nullopt;
+    if (member.hard_link) SetSize(node, member);
+    return node;
   }
   return std::nullopt;
+}
+
+std::optional<TreeBuilder::NodeId> TreeBuilder::FolderAt(std::string_view path, bool make) {
+  if (last_folder_ && last_folder_->first == path) return last_folder_->second;
+  std::vector<std::string> steps = PathSteps(path);
+  std::ranges::for_each(steps, CheckName);
+  const std::optional<NodeId> folder = Descend(std::move(steps), make);
+  if (folder && make) last_folder_ = {std::string(path), *folder};
+  return folder;
+}
+
+void TreeBuilder::SetPlacement(NodeId file, Placement placement) {
+  if (placement.run_count > UINT32_MAX)
+    Fail(ErrorKind::kLimit, "a file is over the limit of 2^32 extents: use --level fast");
+  nodes_[file].data = placement.start;
+  nodes_[file].run_count = static_cast<uint32_t>(placement.run_count);
 }
 
 TreeBuilder::NodeId TreeBuilder::NewNode(const Member& member) {
   if (nodes_.size() > limits::kTreeEntries) {
     Fail(ErrorKind::kLimit, "the tree is over the limit of {} entries", limits::kTreeEntries);
   }
+  const auto id = static_cast<NodeId>(nodes_.size());
   Node& node = nodes_.emplace_back();
-  SetAttributes(node, member);
-  Inode& inode = node.inode;
+  SetAttributes(id, member);
   if (S_ISDIR(member.mode)) {
-    node.children = std::make_unique<Children>();
+    node.data = kNone;
   } else if (S_ISLNK(member.mode)) {
     if (member.link_target.size() > limits::kLinkSize) {
       Fail(ErrorKind::kLimit, "its target is longer than the limit of {} bytes", limits::kLinkSize);
     }
-    node.target = &*values_.insert(member.link_target).first;
-    inode.size = member.link_target.size();
+    node.data = NumberOfValue(member.link_target);
+    node.size = member.link_target.size();
   } else if (S_ISCHR(member.mode) || S_ISBLK(member.mode)) {
-    inode.data = uint64_t{major(member.device)} << 32 | minor(member.device);
+    node.data = uint64_t{major(member.device)} << 32 | minor(member.device);
   } else if (S_ISREG(member.mode)) {
-    if (member.size > limits::kContentSize)
-      Fail(ErrorKind::kLimit, "it is over the limit of 1 EiB");
-    inode.size = member.size;
-    if (member.DataSize() != member.size) {
-      inode.flags |= Inode::kSparse;
-      inode.data = sparse_data_.size();
-      inode.extra = static_cast<uint32_t>(member.data.size());
-      sparse_data_.insert(sparse_data_.end(), member.data.begin(), member.data.end());
-    }
+    SetSize(id, member);
   }
-  return static_cast<NodeId>(nodes_.size() - 1);
+  return id;
 }
 
-void TreeBuilder::SetAttributes(Node& node, const Member& member) {
-  node.inode.mode = member.mode & UINT16_MAX;
-  node.inode.uid = member.uid;
-  node.inode.gid = member.gid;
-  node.inode.mtime_seconds = member.mtime.tv_sec;
-  node.inode.mtime_nanoseconds = static_cast<uint32_t>(member.mtime.tv_nsec);
+void TreeBuilder::SetSize(NodeId file, const Member& member) {
+  if (member.size > limits::kContentSize) Fail(ErrorKind::kLimit, "it is over the limit of 1 EiB");
+  Node& node = nodes_[file];
+  node.size = member.size;
+  node.flags = member.DataSize() != member.size ? Inode::kSparse : 0;
+  if (node.flags != 0) sparse_data_[file] = member.data;
+}
+
+uint32_t TreeBuilder::NumberOfValue(std::string value) {
+  const auto [entry, added] = value_numbers_.emplace(std::move(value), values_.size());
+  if (added) values_.push_back(&entry->first);
+  return entry->second;
+}
+
+void TreeBuilder::SetAttributes(NodeId id, const Member& member) {
+  Node& node = nodes_[id];
+  node.mode = static_cast<uint16_t>(member.mode);
+  node.uid = member.uid;
+  node.gid = member.gid;
+  node.mtime_seconds = member.mtime.tv_sec;
+  node.mtime_nanoseconds = static_cast<uint32_t>(member.mtime.tv_nsec);
   Xattrs xattrs = member.xattrs;
   if (whiteouts_ != Whiteouts::kKeep) std::erase_if(xattrs, IsOverlayXattr);
   has_acls_ = has_acls_ || xattrs.contains(kAccessAcl) || xattrs.contains(kDefaultAcl);
-  node.xattrs = xattrs.empty() ? nullptr : &*values_.insert(EncodeXattrs(xattrs)).first;
+  node.xattrs = xattrs.empty() ? kNone : NumberOfValue(EncodeXattrs(xattrs));
+}
+
+void TreeBuilder::SetLink(NodeId folder, std::string_view name, NodeId node) {
+  NameTable::Link& link = names_.Get(folder, name, nodes_[folder].data);
+  if (link.node != kNone && link.node != node) {
+    ++replaced_;
+    last_folder_.reset();
+  }
+  link.node = node;
+  link.layer = layer_;
 }
 
 TreeBuilder::NodeId TreeBuilder::MakeFolder(NodeId parent, std::string_view name) {
-  Children& children = *nodes_[parent].children;
-  auto entry = children.find(name);
-  if (entry == children.end()) {
-    entry = children.emplace(name, Link{NewNode(implied_folder_), layer_}).first;
-  } else if (const Node& old = nodes_[entry->second.node]; old.children == nullptr) {
-    entry->second.node = NewNode(implied_folder_);
-    // Removed and made anew in one layer: what lower layers have there must stay hidden.
-    if ((old.inode.flags & Inode::kWhiteout) != 0) nodes_.back().inode.flags |= Inode::kOpaque;
-  }
-  entry->second.layer = layer_;
-  return entry->second.node;
+  const NodeId old = names_.Find(parent, name);
+  const NodeId folder = old != kNone && nodes_[old].is_folder() ? old : NewNode(implied_folder_);
+  // Removed and made anew in one layer: what lower layers have there must stay hidden.
+  if (old != kNone && (nodes_[old].flags & Inode::kWhiteout) != 0)
+    nodes_[folder].flags |= Inode::kOpaque;
+  SetLink(parent, name, folder);
+  return folder;
 }
 
 std::optional<TreeBuilder::NodeId> TreeBuilder::Descend(std::vector<std::string> steps, bool make) {
@@ -150,19 +187,18 @@ std::optional<TreeBuilder::NodeId> TreeBuilder::Descend(std::vector<std::string>
       if (trail.size() > 1) trail.pop_back();
       continue;
     }
-    const Children& children = *nodes_[trail.back()].children;
-    const auto entry = children.find(step);
-    const Node* node = entry != children.end() ? &nodes_[entry->second.node] : nullptr;
-    if (node != nullptr && node->target != nullptr) {
+    const NodeId node = names_.Find(trail.back(), step);
+    if (node != kNone && S_ISLNK(nodes_[node].mode)) {
       if (++links > kMostLinksFollowed) FailDamaged("its path runs through a loop of links");
-      if (node->target->starts_with('/')) trail.resize(1);
-      const std::vector<std::string> more = PathSteps(*node->target);
+      const std::string& target = *values_[nodes_[node].data];
+      if (target.starts_with('/')) trail.resize(1);
+      const std::vector<std::string> more = PathSteps(target);
       steps.insert(steps.end(), more.rbegin(), more.rend());
     } else if (make) {
       CheckName(step);
       trail.push_back(MakeFolder(trail.back(), step));
-    } else if (node != nullptr && node->children != nullptr) {
-      trail.push_back(entry->second.node);
+    } else if (node != kNone && nodes_[node].is_folder()) {
+      trail.push_back(node);
     } else {
       return std::nullopt;
     }
@@ -177,11 +213,8 @@ TreeBuilder::NodeId TreeBuilder::FindLinkTarget(const Member& link) {
     const std::string name = std::move(steps.back());
     steps.pop_back();
     if (const std::optional<NodeId> parent = Descend(std::move(steps), false)) {
-      const Children& children = *nodes_[*parent].children;
-      const auto entry = children.find(name);
-      if (entry != children.end() && nodes_[entry->second.node].children == nullptr) {
-        return entry->second.node;
-      }
+      const NodeId node = names_.Find(*parent, name);
+      if (node != kNone && !nodes_[node].is_folder()) return node;
     }
   }
   FailDamaged("it is a hard link to '{}', and no such file comes before it{}", link.link_target,
@@ -191,73 +224,54 @@ TreeBuilder::NodeId TreeBuilder::FindLinkTarget(const Member& link) {
 }
 
 void TreeBuilder::AddWhiteout(NodeId parent, std::string_view name, const Member& member) {
-  Children& children = *nodes_[parent].children;
   const bool apply = whiteouts_ == Whiteouts::kApply;
-  if (name == kOpaqueMarker) {
-    for (auto entry = children.begin(); apply && entry != children.end();) {
-      entry = Prune(children, entry);
-    }
-    if (!apply) nodes_[parent].inode.flags |= Inode::kOpaque;
-    return;
+  if (name == kOpaqueMarker && apply) {
+    for (const uint32_t number : names_.LinksFrom(nodes_[parent].data)) Prune(names_[number]);
+  } else if (name == kOpaqueMarker) {
+    nodes_[parent].flags |= Inode::kOpaque;
   }
   const std::string_view hidden = name.substr(kWhiteoutPrefix.size());
-  if (hidden.starts_with(kWhiteoutPrefix)) return;  // The bookkeeping of aufs.
+  if (hidden.starts_with(kWhiteoutPrefix)) return;  // That marker, or the bookkeeping of aufs.
   CheckName(hidden);
-  const auto entry = children.find(hidden);
+  const NodeId old = names_.Find(parent, hidden);
   if (apply) {
-    if (entry != children.end()) Prune(children, entry);
-  } else if (entry == children.end()) {
-    Member device;
-    device.mode = S_IFCHR;
-    device.mtime = member.mtime;
-    children.emplace(hidden, Link{NewNode(device), layer_});
-    nodes_.back().inode.flags |= Inode::kWhiteout;
-  } else if (Node& node = nodes_[entry->second.node]; node.children != nullptr) {
-    node.inode.flags |= Inode::kOpaque;
+    if (old != kNone) Prune(names_.Get(parent, hidden, nodes_[parent].data));
+  } else if (old == kNone) {
+    SetLink(parent, hidden, NewNode({.mode = S_IFCHR, .mtime = member.mtime}));
+    nodes_.back().flags |= Inode::kWhiteout;
+  } else if (nodes_[old].is_folder()) {
+    nodes_[old].flags |= Inode::kOpaque;
   }
 }
 
-TreeBuilder::Children::iterator TreeBuilder::Prune(Children& children, Children::iterator entry) {
-  if (entry->second.layer != layer_) return children.erase(entry);
-  if (Children* below = nodes_[entry->second.node].children.get()) {
-    for (auto child = below->begin(); child != below->end();) child = Prune(*below, child);
+void TreeBuilder::Prune(NameTable::Link& link) {
+  last_folder_.reset();
+  if (link.layer != layer_) {
+    link.node = kNone;
+  } else if (nodes_[link.node].is_folder()) {
+    for (const uint32_t number : names_.LinksFrom(nodes_[link.node].data)) Prune(names_[number]);
   }
-  return std::next(entry);
 }
 
-std::vector<TreeBuilder::NodeId> TreeBuilder::BreadthFirst() const {
-  std::vector<NodeId> order = {kRoot};
-  std::vector<bool> seen(nodes_.size());
-  for (size_t i = 0; i < order.size(); ++i) {
-    if (nodes_[order[i]].children == nullptr) continue;
-    for (const auto& [name, link] : *nodes_[order[i]].children) {
-      if (!seen[link.node]) order.push_back(link.node);
-      seen[link.node] = true;
-    }
-  }
-  return order;
-}
-
-uint64_t TreeBuilder::DataSize(const Inode& file) const {
-  if ((file.flags & Inode::kSparse) == 0) return file.size;
+uint64_t TreeBuilder::DataSize(NodeId file) const {
+  if ((nodes_[file].flags & Inode::kSparse) == 0) return nodes_[file].size;
   uint64_t size = 0;
-  for (const Range& data : std::span(sparse_data_).subspan(file.data, file.extra))
-    size += data.size;
+  for (const Range& data : sparse_data_.at(file)) size += data.size;
   return size;
 }
 
 void TreeBuilder::ForEachRun(const VisitRun& visit) const {
   const std::vector<bool> reachable = Reachable();
   for (NodeId id = 0; id < nodes_.size(); ++id) {
-    const Node& node = nodes_[id];
-    if (reachable[id] && S_ISREG(node.inode.mode))
-      placements_.ForEachAdded(node.placement, DataSize(node.inode), visit);
+    if (reachable[id] && S_ISREG(nodes_[id].mode))
+      placements_.ForEachAdded(nodes_[id].placement(), DataSize(id), visit);
   }
 }
 
 std::vector<bool> TreeBuilder::Reachable() const {
   std::vector<bool> reachable(nodes_.size());
-  for (const NodeId node : BreadthFirst()) reachable[node] = true;
+  reachable[kRoot] = true;
+  ForEachLink([&](const NameTable::Link& link) { reachable[link.node] = true; });
   return reachable;
 }
 

@@ -1,17 +1,17 @@
 #pragma once
 
-#include <deque>
-#include <map>
-#include <memory>
+#include <sys/stat.h>
+
 #include <optional>
 #include <string>
-#include <unordered_set>
+#include <unordered_map>
 #include <vector>
 
 #include "codec/image/member.h"
+#include "codec/image/name_table.h"
 #include "codec/image/placements.h"
 #include "codec/image/tables.h"
-#include "codec/lz4s/v2/container_writer.h"
+#include "codec/lz4s/v2/sections.h"
 
 namespace lz4sfs::image {
 
@@ -31,65 +31,101 @@ class TreeBuilder {
   // `implied_owner` gets the folders that no member describes.
   explicit TreeBuilder(Whiteouts whiteouts, Owner implied_owner = {});
 
-  // Returns the new node if `member` is a regular file with data, for SetContent.
+  // A hint of how many members follow, and of the size of their names.
+  void Reserve(size_t count, size_t names_size);
+
+  // Returns the node if `member` is a regular file with data, for SetContent. A hard link with data
+  // gives that to the file's other names too.
   std::optional<NodeId> Add(const Member& member);
+  // How many names have been taken from what had them.
+  uint64_t replaced() const { return replaced_; }
   // The node under a name that has been added.
-  NodeId ChildOf(NodeId folder, const std::string& name) const {
-    return nodes_[folder].children->at(name).node;
-  }
+  NodeId ChildOf(NodeId folder, const std::string& name) const { return names_.Find(folder, name); }
 
   // Says that the file's data stands in the content from `offset` on, without its holes.
-  void SetContent(NodeId file, uint64_t offset) { nodes_[file].placement = {offset}; }
+  void SetContent(NodeId file, uint64_t offset) { SetPlacement(file, {offset}); }
   // The same, for data that may stand in several places.
-  void SetPlacement(NodeId file, Placement placement) { nodes_[file].placement = placement; }
+  void SetPlacement(NodeId file, Placement placement);
   Placements& placements() { return placements_; }
   // Visits the runs of all files that a name still leads to, as and when they were added.
   void ForEachRun(const VisitRun& visit) const;
 
   // Members that follow belong to the next layer.
-  void BeginLayer() { ++layer_; }
+  void BeginLayer() {
+    ++layer_;
+    last_folder_.reset();
+  }
   // For each node, whether a name still leads to it.
   std::vector<bool> Reachable() const;
 
-  void Write(lz4s::v2::ContainerWriter& out, uint64_t header_flags = 0) const;
+  // Leaves the builder empty, and of no further use.
+  void Write(lz4s::v2::SectionWriter& out, uint64_t header_flags = 0);
 
  private:
-  struct Link {
-    NodeId node;
-    uint32_t layer;  // The last that added this name, or something below it.
-  };
-  using Children = std::map<std::string, Link, std::less<>>;
+  static constexpr uint32_t kNone = NameTable::kNone;
+
+  // There may be millions, so it is smaller than an Inode.
   struct Node {
-    Inode inode;
-    Placement placement;
-    const std::string* xattrs = nullptr;  // These two are in `values_`.
-    const std::string* target = nullptr;
-    std::unique_ptr<Children> children;
+    bool is_folder() const { return S_ISDIR(mode); }
+    Placement placement() const { return {data, run_count}; }
+
+    uint64_t size = 0;
+    int64_t mtime_seconds = 0;
+    // File: Placement::start. Folder: its first link. Link: the number of its target among the
+    // values. Device: as in an Inode.
+    uint64_t data = 0;
+    uint32_t run_count = 0;
+    uint32_t mtime_nanoseconds = 0;
+    uint32_t uid = 0;
+    uint32_t gid = 0;
+    uint32_t xattrs = kNone;  // Their number among the values.
+    uint16_t mode = 0;
+    uint16_t flags = 0;
   };
   class TableWriter;
 
   NodeId NewNode(const Member& member);
-  void SetAttributes(Node& node, const Member& member);
+  void SetAttributes(NodeId id, const Member& member);
+  void SetSize(NodeId file, const Member& member);
+  uint32_t NumberOfValue(std::string value);
+  void SetLink(NodeId folder, std::string_view name, NodeId node);
   // Puts a folder under `name`, and returns it. One that is there already stays.
   NodeId MakeFolder(NodeId parent, std::string_view name);
   // The folder that `steps` lead to, through links. Nothing if it is missing and not to be made.
   std::optional<NodeId> Descend(std::vector<std::string> steps, bool make);
+  // The same for a member's path without its last name, which is mostly that of the one before.
+  std::optional<NodeId> FolderAt(std::string_view path, bool make);
   NodeId FindLinkTarget(const Member& link);
   void AddWhiteout(NodeId parent, std::string_view name, const Member& member);
-  // Removes what earlier layers put there. Returns the next entry.
-  Children::iterator Prune(Children& children, Children::iterator entry);
-  std::vector<NodeId> BreadthFirst() const;
+  // Removes what earlier layers put there.
+  void Prune(NameTable::Link& link);
+  // Visits each link that the root leads to.
+  template <typename Visit>
+  void ForEachLink(Visit visit) const {
+    for (std::vector<NodeId> folders = {kRoot}; !folders.empty();) {
+      const NodeId folder = folders.back();
+      folders.pop_back();
+      for (const uint32_t number : names_.LinksFrom(nodes_[folder].data)) {
+        visit(names_[number]);
+        if (nodes_[names_[number].node].is_folder()) folders.push_back(names_[number].node);
+      }
+    }
+  }
   // The bytes of a regular file that are not in holes.
-  uint64_t DataSize(const Inode& file) const;
+  uint64_t DataSize(NodeId file) const;
 
   Whiteouts whiteouts_;
   Member implied_folder_;
   uint32_t layer_ = 0;
+  uint64_t replaced_ = 0;
   bool has_acls_ = false;
-  std::deque<Node> nodes_;
-  std::vector<Range> sparse_data_;
+  std::vector<Node> nodes_;
+  NameTable names_;
+  std::optional<std::pair<std::string, NodeId>> last_folder_;
+  std::unordered_map<NodeId, std::vector<Range>> sparse_data_;
   Placements placements_;
-  std::unordered_set<std::string> values_;
+  std::unordered_map<std::string, uint32_t> value_numbers_;
+  std::vector<const std::string*> values_;
 };
 
 // Throws kLimit if an entry cannot lie in so many folders, the root among them.
