@@ -2,7 +2,7 @@
 
 #include <archive.h>
 
-#include "codec/archive/libarchive_reader.h"
+#include "codec/archive/libarchive/reader.h"
 
 namespace lz4sfs::compress {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <array>
 
-#include "codec/archive/seven_zip.h"
-#include "codec/archive/tar.h"
-#include "codec/archive/tar_headers.h"
-#include "codec/archive/zip.h"
+#include "codec/archive/seven_zip/seven_zip.h"
+#include "codec/archive/tar/headers.h"
+#include "codec/archive/tar/tar.h"
+#include "codec/archive/zip/zip.h"
 
 namespace lz4sfs {
 namespace {

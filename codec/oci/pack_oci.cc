@@ -1,7 +1,7 @@
 #include "codec/oci/pack_oci.h"
 
 #include "codec/archive/pack_archive.h"
-#include "codec/archive/tar_reader.h"
+#include "codec/archive/tar/reader.h"
 #include "codec/formats/formats.h"
 
 namespace lz4sfs::archives {

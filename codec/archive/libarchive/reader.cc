@@ -1,11 +1,11 @@
-#include "codec/archive/libarchive_reader.h"
+#include "codec/archive/libarchive/reader.h"
 
 #include <archive.h>
 
 #include <clocale>
 #include <cstdio>
 
-#include "codec/archive/entry.h"
+#include "codec/archive/libarchive/entry.h"
 #include "codec/base/cancel.h"
 #include "codec/base/text.h"
 

@@ -2,7 +2,7 @@
 
 // Archives that compress their members themselves, read through libarchive.
 
-#include "codec/archive/libarchive_reader.h"
+#include "codec/archive/libarchive/reader.h"
 
 namespace lz4sfs::archives {
 

@@ -1,11 +1,11 @@
-#include "codec/archive/zip.h"
+#include "codec/archive/zip/zip.h"
 
 #include <sys/stat.h>
 
 #include <unordered_set>
 
 #include "codec/archive/member_spans.h"
-#include "codec/archive/zip_member.h"
+#include "codec/archive/zip/member.h"
 
 namespace lz4sfs::archives {
 namespace {

@@ -1,4 +1,4 @@
-#include "codec/archive/zip_member.h"
+#include "codec/archive/zip/member.h"
 
 #define ZLIB_CONST
 #include <archive.h>
@@ -6,7 +6,7 @@
 
 #include <array>
 
-#include "codec/archive/libarchive_reader.h"
+#include "codec/archive/libarchive/reader.h"
 #include "codec/base/hash.h"
 
 namespace lz4sfs::archives {

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "codec/archive/zip_directory.h"
+#include "codec/archive/zip/directory.h"
 #include "codec/stream/framing.h"
 
 namespace lz4sfs::archives {

@@ -1,6 +1,6 @@
-#include "codec/archive/tar.h"
+#include "codec/archive/tar/tar.h"
 
-#include "codec/archive/tar_reader.h"
+#include "codec/archive/tar/reader.h"
 
 namespace lz4sfs::archives {
 namespace {

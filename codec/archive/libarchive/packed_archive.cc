@@ -1,4 +1,4 @@
-#include "codec/archive/packed_archive.h"
+#include "codec/archive/libarchive/packed_archive.h"
 
 #include <mutex>
 #include <numeric>

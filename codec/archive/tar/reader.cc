@@ -1,8 +1,8 @@
-#include "codec/archive/tar_reader.h"
+#include "codec/archive/tar/reader.h"
 
 #include <archive.h>
 
-#include "codec/archive/tar_headers.h"
+#include "codec/archive/tar/headers.h"
 #include "codec/base/cancel.h"
 
 namespace lz4sfs::archives {

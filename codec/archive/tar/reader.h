@@ -6,7 +6,7 @@
 #include <memory>
 #include <optional>
 
-#include "codec/archive/libarchive_reader.h"
+#include "codec/archive/libarchive/reader.h"
 
 namespace lz4sfs::archives {
 

@@ -1,4 +1,4 @@
-#include "codec/archive/tar_headers.h"
+#include "codec/archive/tar/headers.h"
 
 #include <set>
 

@@ -1,9 +1,9 @@
-#include "codec/archive/seven_zip.h"
+#include "codec/archive/seven_zip/seven_zip.h"
 
 #include <archive.h>
 
-#include "codec/archive/packed_archive.h"
-#include "codec/archive/seven_zip_blocks.h"
+#include "codec/archive/libarchive/packed_archive.h"
+#include "codec/archive/seven_zip/header.h"
 
 namespace lz4sfs::archives {
 

@@ -1,6 +1,6 @@
 // The layout is that of 7zFormat.txt in the LZMA SDK, which calls a block a folder.
 
-#include "codec/archive/seven_zip_blocks.h"
+#include "codec/archive/seven_zip/header.h"
 
 #include <array>
 

@@ -1,4 +1,4 @@
-#include "codec/archive/zip_directory.h"
+#include "codec/archive/zip/directory.h"
 
 #include <sys/stat.h>
 #include <zlib.h>

@@ -1,4 +1,4 @@
-#include "codec/archive/entry.h"
+#include "codec/archive/libarchive/entry.h"
 
 #include <archive.h>
 #include <archive_entry.h>
