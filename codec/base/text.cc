@@ -38,6 +38,15 @@ size_t Utf8CharacterSize(std::string_view text) {
   return value >= kSmallest[size] && value <= 0x10FFFF && !surrogate ? size : 0;
 }
 
+bool IsUtf8(std::string_view text) {
+  while (const size_t size = Utf8CharacterSize(text)) text.remove_prefix(size);
+  return text.empty();
+}
+
+bool IsAscii(std::string_view text) {
+  return std::ranges::all_of(AsBytes(text), [](uint8_t byte) { return byte < 0x80; });
+}
+
 std::string Printable(std::string_view text) {
   std::string out;
   while (!text.empty()) {

@@ -16,6 +16,9 @@ inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
 // The size of the well-formed UTF-8 character at the start of `text`, or 0 if there is none.
 size_t Utf8CharacterSize(std::string_view text);
 
+bool IsUtf8(std::string_view text);
+bool IsAscii(std::string_view text);
+
 // `text` with control characters, direction overrides and bytes that are not UTF-8 written as
 // \xHH, so that it stays one line of text in a terminal or a log.
 std::string Printable(std::string_view text);

@@ -13,28 +13,36 @@ namespace {
 constexpr size_t kMostInMemory = 4 * kMiB;
 constexpr size_t kPieceSize = 256 * kKiB;
 
-Fd MakeNamelessFile(const std::string& folder) {
-  std::string path = folder + "/lz4sfs-XXXXXX";
+}  // namespace
+
+std::string TemporaryFolder() {
+  // /tmp is often in memory, which is what a spool is there to spare.
+  const char* variable = std::getenv("TMPDIR");
+  if (variable != nullptr && *variable != '\0') return variable;
+  return access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp";
+}
+
+void InTemporaryFolder(const std::function<void()>& write) {
+  InContext(fmt::format("cannot write a temporary file in '{}' (TMPDIR names the place)",
+                        TemporaryFolder()),
+            write);
+}
+
+Fd MakeNamelessFile() {
+  std::string path = TemporaryFolder() + "/lz4sfs-XXXXXX";
   Fd file(mkostemp(path.data(), O_CLOEXEC));
   if (!file) FailErrno();
   unlink(path.c_str());
   return file;
 }
 
-}  // namespace
-
 void Spool::Write(Bytes bytes) {
   AppendBytes(tail_, bytes);
   if (tail_.size() < kMostInMemory) return;
-  // /tmp is often in memory, which is what a spool is there to spare.
-  const char* variable = std::getenv("TMPDIR");
-  const char* usual = access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp";
-  const std::string folder = variable != nullptr && *variable != '\0' ? variable : usual;
-  InContext(fmt::format("cannot write a temporary file in '{}' (TMPDIR names the place)", folder),
-            [&] {
-              if (!file_) file_ = MakeNamelessFile(folder);
-              WriteFully(file_.get(), tail_);
-            });
+  InTemporaryFolder([&] {
+    if (!file_) file_ = MakeNamelessFile();
+    WriteFully(file_.get(), tail_);
+  });
   flushed_ += tail_.size();
   tail_.clear();
 }

@@ -6,6 +6,11 @@
 
 namespace lz4sfs {
 
+std::string TemporaryFolder();
+// Runs `write`, and names that folder in its errors.
+void InTemporaryFolder(const std::function<void()>& write);
+Fd MakeNamelessFile();
+
 // Bytes that are written once and read later: in memory while they are few, then in a nameless
 // file under TMPDIR. Reads may run side by side, but not beside a write.
 class Spool final : public Sink, public Source {

@@ -1,9 +1,7 @@
 #include "codec/io/text_file.h"
 
-#include <iconv.h>
-
-#include "codec/base/defer.h"
 #include "codec/base/text.h"
+#include "codec/io/charset.h"
 #include "codec/io/file.h"
 
 namespace lz4sfs {
@@ -22,30 +20,11 @@ const char* WideCharsetOf(std::string_view text) {
 
 }  // namespace
 
-std::string ToUtf8(std::string_view text, const std::string& charset) {
-  iconv_t converter = iconv_open("UTF-8", charset.c_str());
-  if (reinterpret_cast<intptr_t>(converter) == -1) {
-    Fail(ErrorKind::kUnsupported, "this system does not know the encoding '{}'", charset);
-  }
-  const Defer release([&] { iconv_close(converter); });
-  std::string out((4 * text.size()) + 4, '\0');
-  char* from = const_cast<char*>(text.data());  // iconv only reads it.
-  char* to = out.data();
-  size_t left = text.size();
-  size_t room = out.size();
-  if (iconv(converter, &from, &left, &to, &room) == SIZE_MAX) {
-    Fail(ErrorKind::kUnsupported, "byte {} does not fit the encoding {}", text.size() - left,
-         charset);
-  }
-  iconv(converter, nullptr, nullptr, &to, &room);
-  out.resize(out.size() - room);
-  return out;
-}
-
 std::vector<std::string> ReadLines(const std::string& path, size_t limit) {
   std::string text(AsText(ReadSmallFile(path, limit)));
   if (const char* charset = WideCharsetOf(text)) {
-    text = InContext(fmt::format("cannot read '{}'", path), [&] { return ToUtf8(text, charset); });
+    text = InContext(fmt::format("cannot read '{}'", path),
+                     [&] { return Converter(charset).Convert(text); });
   }
   std::vector<std::string> lines;
   for (std::string_view rest = text; !rest.empty();) {

@@ -8,10 +8,6 @@
 
 namespace lz4sfs {
 
-// `text` in UTF-8. `charset` is a name that iconv knows. Throws kUnsupported if the text is not
-// valid in it.
-std::string ToUtf8(std::string_view text, const std::string& charset);
-
 // The lines of a file or pipe, without their ends, which may be LF, CR LF or CR. UTF-16 and UTF-32
 // become UTF-8; all other bytes stay as they are.
 std::vector<std::string> ReadLines(const std::string& path, size_t limit);

@@ -35,7 +35,11 @@ void PauseUntil(std::chrono::steady_clock::time_point end) {
 
 }  // namespace
 
-void FailStatus(const HttpReply& reply) { Fail(ErrorKind::kIo, "{}", Describe(reply.status)); }
+void FailStatus(const HttpReply& reply) {
+  // An object store that may not be listed answers 403 for what it does not have.
+  const bool absent = reply.status == 403 || reply.status == 404 || reply.status == 410;
+  throw Error(ErrorKind::kIo, Describe(reply.status), absent ? ENOENT : 0);
+}
 
 HttpReply HttpClient::Retry(const HttpRequest& request, Tokens tokens) {
   std::chrono::milliseconds backoff = options_.first_backoff;

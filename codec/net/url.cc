@@ -34,6 +34,16 @@ Parts Parse(std::string_view url) {
   return parts;
 }
 
+std::string Escaped(std::string_view text) {
+  std::string escaped;
+  for (const uint8_t byte : AsBytes(text)) {
+    const bool plain =
+        byte < 0x80 && (std::isalnum(byte) != 0 || byte == '-' || byte == '.' || byte == '_');
+    escaped += plain ? std::string(1, static_cast<char>(byte)) : fmt::format("%{:02X}", byte);
+  }
+  return escaped;
+}
+
 // The escapes of a zero byte and of `kept` stay.
 std::string Unescaped(std::string_view text, char kept) {
   std::string plain;
@@ -145,14 +155,17 @@ std::string WithoutUser(std::string_view url) {
 
 std::string WithParameter(std::string_view url, std::string_view name, std::string_view value) {
   url = url.substr(0, url.find('#'));
-  std::string longer =
-      fmt::format("{}{}{}=", url, url.find('?') == std::string_view::npos ? '?' : '&', name);
-  for (const uint8_t byte : AsBytes(value)) {
-    const bool plain =
-        byte < 0x80 && (std::isalnum(byte) != 0 || byte == '-' || byte == '.' || byte == '_');
-    longer += plain ? std::string(1, static_cast<char>(byte)) : fmt::format("%{:02X}", byte);
-  }
-  return longer;
+  return fmt::format("{}{}{}={}", url, url.find('?') == std::string_view::npos ? '?' : '&', name,
+                     Escaped(value));
+}
+
+std::string SiblingOf(std::string_view location, std::string_view name) {
+  if (!IsUrl(location))
+    return std::string(location.substr(0, location.rfind('/') + 1)).append(name);
+  const Parts parts = Parse(location);
+  return fmt::format("{}{}{}{}{}{}{}", parts.scheme, parts.user, parts.host,
+                     parts.path.substr(0, parts.path.rfind('/') + 1), Escaped(name),
+                     parts.query.empty() ? "" : "?", parts.query);
 }
 
 bool IsDowngrade(std::string_view from, std::string_view to) {

@@ -13,6 +13,9 @@ std::string ShownLocation(std::string_view location);
 // The last name in a path, or in a URL's path with its escapes undone.
 std::string FileNameOf(std::string_view location);
 
+// The path or URL of the file `name` in the same folder. A query stays.
+std::string SiblingOf(std::string_view location, std::string_view name);
+
 // Scheme, host and port, in lower case. The scheme's usual port is left out.
 std::string OriginOf(std::string_view url);
 
