@@ -25,6 +25,9 @@ class Bzip2Decoder final : public Decoder {
       const size_t count = room - stream_.avail_out;
       if (status == BZ_MEM_ERROR) throw std::bad_alloc();
       if (status < 0) FailDamaged("damaged: invalid bzip2 data near byte {}", in_.position());
+      // It leaves room only when it waits for a new block, and so has checked the last.
+      if (status == BZ_STREAM_END || count < room) sound_size_ = size_ + count;
+      size_ += count;
       if (status == BZ_STREAM_END) EndStream();
       if (count != 0) return count;
       if (inside_ && ahead.empty()) FailTruncated();
@@ -32,6 +35,7 @@ class Bzip2Decoder final : public Decoder {
     return 0;
   }
 
+  uint64_t sound_size() const override { return sound_size_; }
   Leftovers leftovers() const override { return leftovers_; }
 
  private:
@@ -48,6 +52,8 @@ class Bzip2Decoder final : public Decoder {
   SourceCursor in_;
   bz_stream stream_{};
   bool inside_ = false;
+  uint64_t size_ = 0;
+  uint64_t sound_size_ = 0;
   Leftovers leftovers_;
 };
 

@@ -41,6 +41,7 @@ class FrameDecoder final : public BlockDecoder {
     if (checksum_ == nullptr) throw std::bad_alloc();
   }
 
+  uint64_t sound_size() const override { return sound_size_; }
   Leftovers leftovers() const override { return leftovers_; }
 
  private:
@@ -52,6 +53,7 @@ class FrameDecoder final : public BlockDecoder {
       if (place_.kind == Place::kBetweenFrames && !BeginFrame()) break;
       if (auto block = place_.kind == Place::kInFrame ? FrameBlock() : LegacyBlock()) return block;
       place_ = {};
+      sound_size_ += frame_size_;
     }
     return std::nullopt;
   }
@@ -166,6 +168,7 @@ class FrameDecoder final : public BlockDecoder {
   ByteVector history_;
   uint64_t frame_size_ = 0;
   uint64_t stated_size_ = 0;
+  uint64_t sound_size_ = 0;
   Leftovers leftovers_;
   std::unique_ptr<XXH32_state_t, decltype(&XXH32_freeState)> checksum_;
 };

@@ -21,7 +21,7 @@ CrcTally::CrcTally(uint64_t size, uint64_t piece_size, uint32_t stated)
       unseen_(crcs_.size()) {}
 
 void CrcTally::Note(uint64_t offset, Bytes piece) {
-  if (passed()) return;
+  if (!Lacks(offset)) return;
   const uint32_t crc = Crc32(piece);
   const uint64_t number = offset / piece_size_;
   const std::scoped_lock lock(mutex_);
@@ -36,6 +36,11 @@ void CrcTally::Note(uint64_t offset, Bytes piece) {
     failed_ = whole != stated_;
   }
   if (failed_) FailCrc();
+}
+
+bool CrcTally::Lacks(uint64_t offset) const {
+  const std::scoped_lock lock(mutex_);
+  return failed_ || !seen_.at(offset / piece_size_);
 }
 
 bool CrcTally::passed() const {

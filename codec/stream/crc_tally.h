@@ -19,6 +19,8 @@ class CrcTally {
 
   // Takes a whole piece. Once all have been seen and do not match, this and each later call throw.
   void Note(uint64_t offset, Bytes piece);
+  // False if the piece at `offset` would tell nothing new.
+  bool Lacks(uint64_t offset) const;
   bool passed() const;
 
  private:

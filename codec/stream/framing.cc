@@ -6,6 +6,27 @@
 
 namespace lz4sfs {
 
+namespace {
+
+class OwningDecoder final : public Decoder {
+ public:
+  explicit OwningDecoder(FramingPtr framing)
+      : framing_(std::move(framing)), inner_(framing_->Start()) {}
+
+  size_t Read(MutableBytes out) override { return inner_->Read(out); }
+  Leftovers leftovers() const override { return inner_->leftovers(); }
+
+ private:
+  FramingPtr framing_;
+  std::unique_ptr<Decoder> inner_;
+};
+
+}  // namespace
+
+std::unique_ptr<Decoder> StartOwning(FramingPtr framing) {
+  return std::make_unique<OwningDecoder>(std::move(framing));
+}
+
 void SpanTable::Add(uint64_t size, Range stored, uint64_t context) {
   if (size > limits::kContentSize - decoded_size()) {
     Fail(ErrorKind::kLimit, "its decoded size is over the limit of 1 EiB");

@@ -129,4 +129,7 @@ class Framing {
 
 using FramingPtr = std::shared_ptr<const Framing>;
 
+// As Framing::Start, but the decoder keeps the framing alive.
+std::unique_ptr<Decoder> StartOwning(FramingPtr framing);
+
 }  // namespace lz4sfs

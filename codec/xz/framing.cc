@@ -44,6 +44,7 @@ class LzmaDecoder final : public Decoder {
     return 0;
   }
 
+  uint64_t sound_size() const override { return sound_size_; }
   Leftovers leftovers() const override { return leftovers_; }
 
  private:
@@ -78,6 +79,7 @@ class LzmaDecoder final : public Decoder {
   }
 
   void EndMember() {
+    sound_size_ += coder_->total_out;
     ended_ = !AtNextStream();
     if (!ended_) BeginMember();
   }
@@ -100,6 +102,7 @@ class LzmaDecoder final : public Decoder {
   lzma_block block_{};  // The block decoder keeps a pointer to it.
   Coder coder_;
   bool ended_ = false;
+  uint64_t sound_size_ = 0;
   Leftovers leftovers_;
 };
 

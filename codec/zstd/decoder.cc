@@ -98,6 +98,7 @@ class ZstdDecoder final : public Decoder {
     return RestartPoint{in_.position(), 0, {}};
   }
 
+  uint64_t sound_size() const override { return sound_size_; }
   Leftovers leftovers() const override { return leftovers_; }
 
  private:
@@ -121,6 +122,7 @@ class ZstdDecoder final : public Decoder {
     frame_.stored.size = in_.position() - frame_.stored.offset;
     if (hashing_) frame_.checksum = static_cast<uint32_t>(XXH64_digest(hash_.get()));
     if (frame_.decoded_size == 0) return;
+    sound_size_ += frame_.decoded_size;
     if (whole_) decoded_.push_back(frame_);
     if (table_ != nullptr) Compare(frame_, Find(table_->frames, frame_.stored.offset));
   }
@@ -206,6 +208,7 @@ class ZstdDecoder final : public Decoder {
   bool hashing_ = false;
   std::unique_ptr<XXH64_state_t, decltype(&XXH64_freeState)> hash_;
   std::vector<FrameRecord> decoded_;  // Since the last table.
+  uint64_t sound_size_ = 0;
   Leftovers leftovers_;
 };
 
