@@ -30,19 +30,24 @@ SharedBuffer WindowCache::Get(Key key, size_t size, const Fill& fill) {
 }
 
 SharedBuffer WindowCache::GetWindow(Key key, size_t size, Use use, const Fill& fill) {
+  // A window of a nested file is made from other windows. Its share is given back meanwhile, and
+  // they take theirs without waiting: else two threads could wait for each other.
+  thread_local size_t own_share = 0;
+  const auto set_share = [this](size_t share, bool wait) {
+    std::unique_lock lock(budget_mutex_);
+    while (wait && decoding_ != 0 && decoding_ + share > kDecodingBudget)
+      WaitOrCancel(budget_freed_, lock);
+    decoding_ += share - own_share;
+    if (std::exchange(own_share, share) > share) budget_freed_.notify_all();
+  };
+  const size_t outer_share = own_share;
+  if (outer_share != 0) set_share(0, false);
+  const Defer restore([&] {
+    if (own_share != outer_share) set_share(outer_share, false);
+  });
   // The buffer is allocated before the wait, but costs no memory until it is written.
   return Obtain(key, size, use, [&](MutableBytes out) {
-    {
-      std::unique_lock lock(budget_mutex_);
-      while (decoding_ != 0 && decoding_ + size > kDecodingBudget)
-        WaitOrCancel(budget_freed_, lock);
-      decoding_ += size;
-    }
-    const Defer release([&] {
-      const std::scoped_lock lock(budget_mutex_);
-      decoding_ -= size;
-      budget_freed_.notify_all();
-    });
+    set_share(size, outer_share == 0);
     fill(out);
   });
 }

@@ -40,7 +40,7 @@ class WindowCache final : public Memo {
       : capacity_(capacity), revisits_(std::min<uint64_t>(capacity / kFineWindowSize, kMiB)) {}
 
   SharedBuffer Get(Key key, size_t size, const Fill& fill) override;
-  // `fill` may call Get, but not GetWindow.
+  // The same within the budget for decoding.
   SharedBuffer GetWindow(Key key, size_t size, Use use, const Fill& fill);
   // Null unless the entry is at hand.
   SharedBuffer Find(Key key, Use use = Use::kSequential);
