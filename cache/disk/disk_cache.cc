@@ -64,6 +64,12 @@ DiskCache::DiskCache(const std::string& folder, uint64_t limit,
                      std::function<void(const std::string&)> warn)
     : path_(AbsolutePath(folder)), limit_(limit), warn_(std::move(warn)) {}
 
+DiskCache& DiskCache::None() {
+  // It is never destroyed: a program that links our library may read on while it exits.
+  static DiskCache& none = *new DiskCache("/", 0, [](const std::string& /*message*/) {});
+  return none;
+}
+
 DiskCache::~DiskCache() {
   try {
     if (credit_ != 0 && folder_ != nullptr) ReturnRoom(folder_->get(), credit_);

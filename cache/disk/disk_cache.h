@@ -45,6 +45,9 @@ class DiskCache {
   DiskCache(const DiskCache&) = delete;
   DiskCache& operator=(const DiskCache&) = delete;
 
+  // One that keeps nothing.
+  static DiskCache& None();
+
   bool enabled() const { return limit_ != 0; }
 
   // To be called before a mount covers `mount_point`, which is a path without links. If the cache

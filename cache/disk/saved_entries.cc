@@ -19,7 +19,7 @@ constexpr uint64_t kSmallEntrySize = 64 * kKiB;
 
 SavedEntries::SavedEntries(DiskCache& disk, Memo& memo, SourcePtr source,
                            const ReadOptions& options, bool by_identity)
-    : disk_(disk),
+    : disk_(source->secret() ? DiskCache::None() : disk),
       memo_(memo),
       source_(std::move(source)),
       identity_(source_->identity()),
@@ -27,6 +27,8 @@ SavedEntries::SavedEntries(DiskCache& disk, Memo& memo, SourcePtr source,
   for (const DictionaryPtr& dictionary : options.dictionaries)
     variant_ += FormatDigest(dictionary->digest);
   if (options.digest) variant_ += " " + FormatDigest(*options.digest);
+  if (!options.name_charset.empty()) variant_ += " " + options.name_charset;
+  if (options.salvage) variant_ += " salvaged";
 }
 
 std::string SavedEntries::Hashed(std::string_view text) const {

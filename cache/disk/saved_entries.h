@@ -16,7 +16,7 @@ namespace lz4sfs {
 // What the cache folder holds for one source. Entries are named by a hash of all its stored bytes,
 // so they follow it when it moves, and never serve other content. Notes spare most opens that hash:
 // one leads from the file's identity to it, another says whether a file with such ends was ever
-// seen. A small source is simply hashed.
+// seen. A small source is simply hashed. Nothing is saved for a secret one.
 class SavedEntries {
  public:
   using Build = std::function<void(lz4s::v2::ContainerWriter&)>;

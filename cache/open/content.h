@@ -27,6 +27,12 @@ class Content : public archives::Input {
 
   // True if Reader takes no scan, and serves any range at full speed and with every check.
   virtual bool fine_grained() const = 0;
+  // True if a read of any range takes little more than that range.
+  virtual bool cheap_reads() const { return fine_grained(); }
+  // Builds all that seeking needs. False if some of it could not be saved.
+  virtual bool Prepare() const;
+  // The large member that starts at `offset`, if it is compressed by itself; or null.
+  virtual std::shared_ptr<const Content> LoneMemberAt(uint64_t /*offset*/) const { return nullptr; }
   // How Reader seeks. Empty if it is fine-grained.
   virtual std::vector<JoinedStream::Part> Parts() const = 0;
 };
@@ -44,9 +50,14 @@ struct Growth {
   std::vector<JoinedStream::Part> earlier;
 };
 
-// For what decodes only forwards. `announce_scan` is called before a pass over the whole source.
+struct Scanning {
+  std::function<void()> announce = [] {};  // It is called before a pass over the whole source.
+  Growth growth;
+  uint64_t most_size = UINT64_MAX;  // A pass that decodes more fails.
+};
+
+// For what decodes only forwards.
 ContentPtr FramedContent(Workspace& workspace, FramingPtr framing,
-                         std::shared_ptr<SavedEntries> entries, std::function<void()> announce_scan,
-                         Growth growth = {});
+                         std::shared_ptr<SavedEntries> entries, Scanning scanning);
 
 }  // namespace lz4sfs

@@ -19,6 +19,7 @@ class MemberTree : public std::enable_shared_from_this<MemberTree> {
   const ArchiveFormat* format() const { return format_; }
   const archives::Archive* archive() const { return archive_.get(); }
 
+  const StoredFile& file() const { return file_; }
   bool remote() const { return file_.source().remote(); }
 
   // The first call of either lists an archive's members, unless that list is saved.
@@ -27,16 +28,22 @@ class MemberTree : public std::enable_shared_from_this<MemberTree> {
   const Content& data() const { return *Listed().data; }
 
   // A regular file, after following links. It keeps the tree alive.
-  SourcePtr OpenMember(std::string_view path) const;
+  SourcePtr OpenMember(std::string_view path) const {
+    return OpenMember(tables().ResolveFile(path));
+  }
+  SourcePtr OpenMember(const image::Inode& file) const;
+  // True if its members were decrypted, here or on the way here.
+  bool secret() const { return Listed().secret; }
 
  private:
   struct Listing {
     image::ImagePtr tables;
     ContentPtr data;
+    bool secret = false;
   };
 
   const Listing& Listed() const;
-  lz4s::v2::ContainerPtr ListArchive() const;
+  std::shared_ptr<const lz4s::v2::SectionReader> ListArchive() const;
 
   StoredFile file_;
   const ArchiveFormat* format_;

@@ -13,7 +13,7 @@ Pointer OrRefuse(Pointer found, const Refusal& refusal) {
 
 bool PromisesTar(const StoredFile& file, image::Whiteouts whiteouts) {
   const std::optional<DecodedName> name = DecodeName(file.name());
-  return (name && name->says_tar()) || whiteouts == image::Whiteouts::kConvert;
+  return (name && name->says_archive()) || whiteouts == image::Whiteouts::kConvert;
 }
 
 }  // namespace
@@ -26,19 +26,27 @@ const ArchiveFormat* ArchiveInside(const StoredFile& file, image::Whiteouts whit
 }
 
 StoredFile OpenFile(Workspace& workspace, const std::string& location, Plain plain) {
-  return OpenFile(workspace, workspace.OpenSource(location), FileNameOf(location), plain);
+  return OpenFile(workspace, workspace.OpenSource(location), FileNameOf(location), plain,
+                  workspace.SiblingsOf(location));
 }
 
-StoredFile OpenFile(Workspace& workspace, SourcePtr source, std::string name, Plain plain) {
-  StoredFile file(workspace, std::move(source), std::move(name));
-  if (file.format().known() || (plain == Plain::kAccepted && !DecodeName(file.name()))) return file;
+StoredFile OpenFile(Workspace& workspace, SourcePtr source, std::string name, Plain plain,
+                    Siblings siblings) {
+  const std::optional<DecodedName> decoded = DecodeName(name);
+  const ArchiveFormat* archive = decoded ? decoded->suggested.archive : nullptr;
+  // There are discs in other formats than ISO 9660.
+  const bool promised = decoded && (archive == nullptr || archive->is_in == nullptr);
+  StoredFile file(
+      workspace, std::move(source), std::move(name),
+      {.siblings = std::move(siblings), .may_be_hidden = plain == Plain::kRefused && !promised});
+  if (file.format().known() || (plain == Plain::kAccepted && !promised)) return file;
   if (file.source().size() == 0) FailDamaged("truncated: the file is empty");
   FailDamaged("unknown format: it is not compressed, or its first bytes are damaged or missing");
 }
 
 ContentPtr FindContent(const StoredFile& file) {
   const ArchiveFormat* archive = file.format().archive;
-  return file.is_image() || (archive != nullptr && !archive->bare) ? nullptr : file.decoded();
+  return file.is_image() || (archive != nullptr && archive->tree_only) ? nullptr : file.decoded();
 }
 
 MemberTreePtr FindMembers(const StoredFile& file, image::Whiteouts whiteouts) {

@@ -14,11 +14,11 @@ namespace lz4sfs {
 // is.
 enum class Plain { kRefused, kAccepted };
 
-// Opens a path, a URL or "-".
+// Opens a path, a URL or "-", with the other pieces that it stands for.
 StoredFile OpenFile(Workspace& workspace, const std::string& location,
                     Plain plain = Plain::kRefused);
 StoredFile OpenFile(Workspace& workspace, SourcePtr source, std::string name,
-                    Plain plain = Plain::kRefused);
+                    Plain plain = Plain::kRefused, Siblings siblings = {});
 
 // The archive that a stream's first decoded bytes start, or null.
 const ArchiveFormat* ArchiveInside(const StoredFile& file, image::Whiteouts whiteouts);

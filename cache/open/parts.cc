@@ -9,13 +9,14 @@ constexpr size_t kMostSavedParts = 32;
 class PartFinder {
  public:
   PartFinder(Workspace& workspace, const FramingPtr& framing,
-             const std::shared_ptr<SavedEntries>& entries, const Growth& growth)
+             const std::shared_ptr<SavedEntries>& entries, const Scanning& scanning)
       : workspace_(workspace),
         whole_{0, framing, entries},
-        growth_(growth),
-        parts_(growth.earlier) {}
+        scanning_(scanning),
+        growth_(scanning.growth),
+        parts_(growth_.earlier) {}
 
-  std::vector<JoinedStream::Part> Run(const std::function<void()>& announce_scan) {
+  std::vector<JoinedStream::Part> Run() {
     DropShortEnd();
     Piece rest = PieceOf(end(), size());
     if (rest.framing == nullptr) {
@@ -24,7 +25,7 @@ class PartFinder {
     }
     while (!AddIfKnown(rest)) {
       if (TakeEarlierStart(rest)) continue;
-      announce_scan();
+      scanning_.announce();
       Scan(rest);
       break;
     }
@@ -90,7 +91,9 @@ class PartFinder {
     // A short end of a file that grows will soon be another.
     const bool save_small =
         workspace_.options.save_small_indexes && (growth_.earlier.empty() || piece.start == 0);
-    const auto build = [&] { return BuildSpans(*piece.framing, piece.entries, save_small); };
+    const auto build = [&] {
+      return BuildSpans(*piece.framing, piece.entries, save_small, scanning_.most_size);
+    };
     Add(piece, piece.start == 0
                    ? build()
                    : InContext(fmt::format("counting from byte {}", piece.start), build));
@@ -99,6 +102,7 @@ class PartFinder {
 
   Workspace& workspace_;
   Piece whole_;
+  const Scanning& scanning_;
   const Growth& growth_;
   std::vector<JoinedStream::Part> parts_;
 };
@@ -107,9 +111,8 @@ class PartFinder {
 
 std::vector<JoinedStream::Part> FindParts(Workspace& workspace, const FramingPtr& framing,
                                           const std::shared_ptr<SavedEntries>& entries,
-                                          const std::function<void()>& announce_scan,
-                                          const Growth& growth) {
-  return PartFinder(workspace, framing, entries, growth).Run(announce_scan);
+                                          const Scanning& scanning) {
+  return PartFinder(workspace, framing, entries, scanning).Run();
 }
 
 }  // namespace lz4sfs

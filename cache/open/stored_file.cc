@@ -7,6 +7,7 @@
 #include "codec/lz4s/v1/stream.h"
 #include "codec/lz4s/v2/segment.h"
 #include "codec/lz4s/v2/stream.h"
+#include "codec/stream/salvage.h"
 
 namespace lz4sfs {
 namespace {
@@ -42,15 +43,37 @@ std::function<void()> ScanAnnouncer(const Workspace& workspace, const Source& so
   };
 }
 
+FramingPtr SalvagedFraming(const Workspace& workspace, SourcePtr source, Format format,
+                           const std::string& name) {
+  return Salvaged(
+      std::move(source),
+      [format, &workspace](SourcePtr part) {
+        return OpenFraming(format, std::move(part), workspace.options.read);
+      },
+      [name, &workspace](const Error& fault, uint64_t size) {
+        workspace.options.warn(fmt::format("'{}': only its first {} decoded bytes are salvaged: {}",
+                                           name, size, fault.what()));
+      });
+}
+
 }  // namespace
 
 StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
-                       const Content* earlier)
+                       const FileHints& hints)
     : workspace_(&workspace),
-      source_(std::move(source)),
-      name_(std::move(name)),
-      format_(Sniff(*source_, name_)),
-      announce_scan_(ScanAnnouncer(workspace, *source_, name_)) {
+      given_(std::move(source)),
+      source_(given_),
+      name_(hints.siblings ? WholeName(name) : name),
+      format_(Sniff(*source_, name_)) {
+  if (!format_.known() && hints.may_be_hidden) format_ = SniffHidden(*source_);
+  if (!format_.known()) {
+    name_ = std::move(name);
+  } else if (hints.siblings) {
+    source_ = JoinPieces(given_, name, hints.siblings, workspace.options.read.salvage);
+    // The last piece of a zip may start with anything.
+    if (has_pieces()) format_ = Sniff(*source_, name_);
+  }
+  announce_scan_ = ScanAnnouncer(workspace, *source_, name_);
   const ReadOptions& options = workspace.options.read;
   if (format_.stream == Format::kLz4s2) {
     container_ = std::make_shared<lz4s::v2::Container>(source_, workspace.windows, options.digest);
@@ -62,11 +85,17 @@ StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
   FramingPtr framing = OpenFraming(format_.stream, source_, options);
   const bool seekable = framing == nullptr && format_.known() &&
                         (format_.archive == nullptr || !format_.archive->solid);
-  entries_ = std::make_shared<SavedEntries>(workspace.disk, workspace.windows, source_, options,
-                                            seekable && source_->size() > kLargestHashedArchive);
+  entries_ = std::make_shared<SavedEntries>(
+      workspace.disk, workspace.windows, source_, options,
+      hints.is_member || (seekable && source_->size() > kLargestHashedArchive));
   if (framing != nullptr) {
-    decoded_ = FramedContent(workspace, std::move(framing), entries_, announce_scan_,
-                             GrowthOf(format_.stream, options, earlier));
+    Scanning scanning{.announce = announce_scan_, .most_size = hints.most_size};
+    if (options.salvage && !hints.only_start) {
+      framing = SalvagedFraming(workspace, source_, format_.stream, name_);
+    } else if (!has_pieces() && !hints.is_member) {
+      scanning.growth = GrowthOf(format_.stream, options, hints.earlier);
+    }
+    decoded_ = FramedContent(workspace, std::move(framing), entries_, std::move(scanning));
     return;
   }
   decoded_ = FineGrainedContent(
@@ -79,9 +108,14 @@ StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
       });
 }
 
+std::shared_ptr<SavedEntries> StoredFile::SecretEntries() const {
+  return std::make_shared<SavedEntries>(DiskCache::None(), workspace_->windows, source_,
+                                        workspace_->options.read, true);
+}
+
 struct stat StoredFile::Status() const {
   struct stat status{};
-  if (const FileSource* local = source_->local_file()) {
+  if (const FileSource* local = local_file()) {
     status = local->status();
   } else {
     status.st_mode = 0444;

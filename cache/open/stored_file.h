@@ -11,17 +11,30 @@
 
 namespace lz4sfs {
 
+// What the caller knows of a file, or wants of it.
+struct FileHints {
+  Siblings siblings;  // If set, the file stands for all its pieces.
+  // Its content, already read, from before bytes were appended to it.
+  const Content* earlier = nullptr;
+  bool may_be_hidden = false;  // An archive is looked for also behind a program.
+  bool only_start = false;     // No more than its first bytes will be decoded.
+  bool is_member = false;      // So a pass over it, for its hash, may take long.
+  uint64_t most_size = UINT64_MAX;
+};
+
 // A file whose format has been found, by a look at its ends. open.h gives what it holds. Copies
 // share all that has been loaded or built for it.
 class StoredFile {
  public:
-  // `name` is the file's last name, without a folder. `earlier` is the file's content, already
-  // read, from before bytes were appended to it.
-  StoredFile(Workspace& workspace, SourcePtr source, std::string name,
-             const Content* earlier = nullptr);
+  // `name` is the file's last name, without a folder.
+  StoredFile(Workspace& workspace, SourcePtr source, std::string name, const FileHints& hints = {});
 
   Workspace& workspace() const { return *workspace_; }
   const Source& source() const { return *source_; }
+  // The local file, or that of the piece which stands for all. Null if there is none.
+  const FileSource* local_file() const { return given_->local_file(); }
+  bool has_pieces() const { return given_ != source_; }
+  // Without the number of a piece.
   const std::string& name() const { return name_; }
   FileFormat format() const { return format_; }
   // That of a local regular file; else a file that this user owns and all may read.
@@ -40,9 +53,12 @@ class StoredFile {
   const std::shared_ptr<SavedEntries>& entries() const { return entries_; }
   // To be called before a pass over the whole file. It warns, once, if that means a download.
   const std::function<void()>& announce_scan() const { return announce_scan_; }
+  // In place of `entries`, for a file whose members are encrypted. They save nothing.
+  std::shared_ptr<SavedEntries> SecretEntries() const;
 
  private:
   Workspace* workspace_;
+  SourcePtr given_;
   SourcePtr source_;
   std::string name_;
   FileFormat format_;

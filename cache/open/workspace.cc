@@ -24,4 +24,15 @@ SourcePtr Workspace::OpenSource(const std::string& location) {
   return spool;
 }
 
+Siblings Workspace::SiblingsOf(const std::string& location) {
+  return [this, location](const std::string& name) -> SourcePtr {
+    try {
+      return OpenSource(SiblingOf(location, name));
+    } catch (const Error& error) {
+      if (error.system_error() != ENOENT && error.system_error() != ENAMETOOLONG) throw;
+      return nullptr;
+    }
+  };
+}
+
 }  // namespace lz4sfs

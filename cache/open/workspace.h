@@ -7,6 +7,7 @@
 #include "cache/memory/window_cache.h"
 #include "cache/seek/seek_tools.h"
 #include "codec/base/thread_pool.h"
+#include "codec/formats/pieces.h"
 #include "codec/io/needed_files.h"
 #include "codec/net/http.h"
 #include "codec/oci/platform.h"
@@ -43,6 +44,9 @@ struct Workspace {
 
   // Opens a path, a URL, or "-". A pipe is read to its end first.
   SourcePtr OpenSource(const std::string& location);
+
+  // Opens the files beside that one.
+  Siblings SiblingsOf(const std::string& location);
 
   SeekTools seek_tools() { return {decoders, pool, options.threads}; }
 

@@ -1,5 +1,6 @@
 #include "cache/seek/span_index.h"
 
+#include "codec/base/text.h"
 #include "codec/stream/packer.h"
 #include "codec/stream/scan.h"
 
@@ -52,6 +53,10 @@ class ShadowWriter final : public Sink {
 
 }  // namespace
 
+void FailExpands(uint64_t most_size) {
+  Fail(ErrorKind::kLimit, "it expands to more than its limit of {}", HumanSize(most_size));
+}
+
 lz4s::v2::ContainerPtr LoadSavedIndex(SavedEntries& entries) { return entries.Load(kKind); }
 
 SpanTable LoadSpans(const lz4s::v2::Container& saved) {
@@ -70,14 +75,20 @@ std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries
 }
 
 SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>& entries,
-                     bool save_small) {
+                     bool save_small, uint64_t most_size) {
   const uint64_t stored_size = entries->source()->size();
   SpanIndex index;
   if (std::optional<SpanTable> walked = framing.WalkSpans(); walked && !walked->spans.empty()) {
     index.table = std::move(*walked);
   } else {
     ShadowWriter writer(framing.HasRestartPoints() ? nullptr : entries);
-    index.table = ScanSpans(framing, stored_size, writer);
+    uint64_t size = 0;
+    FunctionSink bounded([&](Bytes bytes) {
+      size += bytes.size();
+      if (size > most_size) FailExpands(most_size);
+      writer.Write(bytes);
+    });
+    index.table = ScanSpans(framing, stored_size, bounded);
     index.shadow = writer.Finish(index.table.decoded_size());
     index.content = writer.TakeContent();
   }

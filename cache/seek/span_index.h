@@ -20,9 +20,12 @@ struct SpanIndex {
 // Nothing if it would take a pass over the file.
 std::optional<SpanIndex> FindSpans(const Framing& framing, SavedEntries& entries);
 
-// Makes that pass, and saves the result; that of a small stream only if asked to.
+// Makes that pass, and saves the result; that of a small stream only if asked to. Throws kLimit
+// once it has decoded over `most_size` bytes.
 SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>& entries,
-                     bool save_small);
+                     bool save_small, uint64_t most_size = UINT64_MAX);
+
+[[noreturn]] void FailExpands(uint64_t most_size);
 
 // These two find and read what BuildSpans saved.
 lz4s::v2::ContainerPtr LoadSavedIndex(SavedEntries& entries);

@@ -27,12 +27,14 @@ class ChainDecoder final : public Decoder {
 
 }  // namespace
 
-void SaveSpans(const SpanTable& table, lz4s::v2::ContainerWriter& list) {
-  list.AddSection(kSpansSection, lz4s::v2::ContainerWriter::Need::kRequired,
+bool HasSpans(const lz4s::v2::SectionReader& list) { return list.Has(kSpansSection); }
+
+void SaveSpans(const SpanTable& table, lz4s::v2::SectionWriter& list) {
+  list.AddSection(kSpansSection, lz4s::v2::SectionWriter::Need::kRequired,
                   RecordBytes(table.spans));
 }
 
-MemberFraming::MemberFraming(const lz4s::v2::Container& list)
+MemberFraming::MemberFraming(const lz4s::v2::SectionReader& list)
     : saved_(list.Section(kSpansSection)) {}
 
 std::unique_ptr<Decoder> MemberFraming::Start() const {

@@ -7,15 +7,17 @@
 
 namespace lz4sfs::archives {
 
-void SaveSpans(const SpanTable& table, lz4s::v2::ContainerWriter& list);
+bool HasSpans(const lz4s::v2::SectionReader& list);
+void SaveSpans(const SpanTable& table, lz4s::v2::SectionWriter& list);
 
 // Leaves only Resume to the format.
 class MemberFraming : public Framing {
  public:
-  explicit MemberFraming(const lz4s::v2::Container& list);
+  explicit MemberFraming(const lz4s::v2::SectionReader& list);
 
   std::optional<SpanTable> OwnSpans() const final { return DecodeSpans(*saved_); }
   std::unique_ptr<Decoder> Start() const final;
+  bool ChecksMembers() const final { return true; }
 
  private:
   SourcePtr saved_;

@@ -15,33 +15,14 @@ constexpr archives::Dialect kDialect{[](archive* handle) {
   archive_read_support_format_empty(handle);
 }};
 
-class CompressDecoder final : public Decoder {
- public:
-  explicit CompressDecoder(SourcePtr source) : reader_(std::move(source), kDialect) {
-    if (reader_.FilterCount() > 1) {
-      Fail(ErrorKind::kUnsupported, "it is compressed twice as .Z: undo one layer with uncompress");
-    }
-    ended_ = !reader_.Next();
-  }
-
-  size_t Read(MutableBytes out) override {
-    if (pending_.empty() && !ended_) pending_ = reader_.ReadData();
-    ended_ = pending_.empty();
-    return MoveFront(pending_, out);
-  }
-
- private:
-  archives::LibarchiveReader reader_;
-  Bytes pending_;
-  bool ended_;
-};
-
 class Compress final : public Framing {
  public:
   explicit Compress(SourcePtr source) : source_(std::move(source)) {}
 
   std::unique_ptr<Decoder> Start() const override {
-    return std::make_unique<CompressDecoder>(source_);
+    if (archives::LibarchiveReader(source_, kDialect).FilterCount() > 1)
+      Fail(ErrorKind::kUnsupported, "it is compressed twice as .Z: undo one layer with uncompress");
+    return archives::DecodeOnlyMember(source_, kDialect);
   }
 
  private:

@@ -27,7 +27,7 @@ bool FitsName(const ArchiveFormat& format, Bytes head) {
 
 FileFormat SniffMagic(Bytes head) {
   for (const ArchiveFormat& row : ArchiveFormats()) {
-    if (row.recognises(head)) return {.archive = &row};
+    if (row.recognises != nullptr && row.recognises(head)) return {.archive = &row};
   }
   // These two magics are letters that a text may start with: the byte after them must fit too.
   const std::string_view text = AsText(head);
@@ -53,6 +53,9 @@ FileFormat Sniff(const Source& source, std::string_view name) {
     Fail(ErrorKind::kUnsupported,
          "it is damaged, or in a version of LZ4s that needs a newer lz4sfs");
   }
+  for (const ArchiveFormat& row : ArchiveFormats()) {
+    if (row.is_in != nullptr && row.is_in(source)) return {.archive = &row};
+  }
   const std::optional<DecodedName> decoded = DecodeName(name);
   const auto [stream, archive] = decoded ? decoded->suggested : FileFormat();
   if (xz::LooksLikeLzma(head, stream == Format::kLzma || stream == Format::kLzip)) {
@@ -66,9 +69,16 @@ FileFormat Sniff(const Source& source, std::string_view name) {
   return {.archive = archive != nullptr && FitsName(*archive, head) ? archive : nullptr};
 }
 
+FileFormat SniffHidden(const Source& source) {
+  for (const ArchiveFormat& row : ArchiveFormats()) {
+    if (row.is_hidden_in != nullptr && row.is_hidden_in(source)) return {.archive = &row};
+  }
+  return {};
+}
+
 const ArchiveFormat* SniffInside(Bytes head, bool expected) {
   for (const ArchiveFormat& row : ArchiveFormats()) {
-    if (row.bare && (row.recognises(head) || (expected && FitsName(row, head)))) return &row;
+    if (row.in_streams && (row.recognises(head) || (expected && FitsName(row, head)))) return &row;
   }
   return nullptr;
 }
@@ -83,6 +93,7 @@ std::optional<DecodedName> DecodeName(std::string_view name) {
     std::map<std::string_view, Meaning> suffixes;
     const auto add = [&](std::string_view words, FileFormat format) {
       for (const std::string_view word : Split(words, ' ')) {
+        if (word.empty()) continue;
         const std::vector<std::string_view> sides = Split(word, '=');
         suffixes.emplace(sides[0],
                          Meaning{sides.size() > 1 ? sides[1] : "", suffixes.size(), format});
@@ -100,9 +111,11 @@ std::optional<DecodedName> DecodeName(std::string_view name) {
   const Meaning& meaning = found->second;
   DecodedName decoded{std::string(name.substr(0, dot)), {}, meaning.rank, meaning.format};
   decoded.file += meaning.replacement;
-  constexpr std::string_view kTar = ".tar";
-  const bool tar = Lowercase(decoded.file).ends_with(kTar);
-  decoded.folder = decoded.file.substr(0, decoded.file.size() - (tar ? kTar.size() : 0));
+  const size_t inner_dot = std::min(decoded.file.rfind('.'), decoded.file.size());
+  const auto inner = kSuffixes.find(Lowercase(decoded.file.substr(inner_dot)));
+  const ArchiveFormat* inside = inner != kSuffixes.end() ? inner->second.format.archive : nullptr;
+  decoded.folder =
+      inside != nullptr && inside->in_streams ? decoded.file.substr(0, inner_dot) : decoded.file;
   if (!image::IsValidName(decoded.folder)) return std::nullopt;
   return decoded;
 }

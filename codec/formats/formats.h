@@ -24,7 +24,9 @@ struct FileFormat {
 FileFormat Sniff(const Source& source, std::string_view name);
 // The format whose magic `head` starts with: all that can be told of a pipe.
 FileFormat SniffMagic(Bytes head);
-// The bare archive that a stream's decoded `head` starts, or null. `expected` says that the
+// An archive that stands behind a program, for a file in which Sniff finds nothing.
+FileFormat SniffHidden(const Source& source);
+// The archive that a stream's decoded `head` starts, or null. `expected` says that the
 // stream's name, or the user, promises one.
 const ArchiveFormat* SniffInside(Bytes head, bool expected);
 
@@ -34,8 +36,9 @@ struct DecodedName {
   std::string folder;  // ...or "src".
   size_t rank;         // Of two files that want one name, the lower gets it.
   FileFormat suggested;
+  bool asked_for = false;  // The suffix is not one of ours, and a user has named it.
 
-  bool says_tar() const { return file != folder; }
+  bool says_archive() const { return file != folder; }
 };
 std::optional<DecodedName> DecodeName(std::string_view name);
 // `name` without a known suffix.

@@ -16,6 +16,14 @@ struct Owner {
   uint32_t gid = 0;
 };
 
+// Windows counts steps of 100 ns from the year 1601.
+inline timespec FromWindowsTime(uint64_t steps) {
+  constexpr int64_t kSecondsTo1970 = 11'644'473'600;
+  constexpr uint64_t kStepsInSecond = 10'000'000;
+  return {static_cast<time_t>(steps / kStepsInSecond) - kSecondsTo1970,
+          static_cast<long>(steps % kStepsInSecond * 100)};
+}
+
 // One entry of a folder or an archive, on its way into a tree.
 struct Member {
   std::string path;  // From the root. A leading "/" or "./" is ignored.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <string_view>
+#include <string>
 
 #include "codec/image/image.h"
 
@@ -9,10 +9,22 @@ namespace lz4sfs::image {
 // One regular file of a tree, with its holes as zeros.
 class MemberSource final : public Source {
  public:
-  // Follows links.
-  MemberSource(ImagePtr image, SourcePtr content, std::string_view path)
-      : image_(std::move(image)), content_(std::move(content)), inode_(image_->ResolveFile(path)) {}
+  // What it has from the file that holds the tree.
+  struct Origin {
+    std::string identity;
+    bool remote = false;
+    bool secret = false;
+  };
 
+  MemberSource(ImagePtr image, SourcePtr content, const Inode& file, Origin origin)
+      : image_(std::move(image)),
+        content_(std::move(content)),
+        inode_(file),
+        origin_(std::move(origin)) {}
+
+  std::string identity() const override { return origin_.identity; }
+  bool remote() const override { return origin_.remote; }
+  bool secret() const override { return origin_.secret; }
   uint64_t size() const override { return inode_.size; }
 
  private:
@@ -29,6 +41,7 @@ class MemberSource final : public Source {
   ImagePtr image_;
   SourcePtr content_;
   Inode inode_;
+  Origin origin_;
 };
 
 }  // namespace lz4sfs::image

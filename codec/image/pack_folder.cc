@@ -14,7 +14,8 @@ namespace {
 
 class FolderWalk {
  public:
-  FolderWalk(const OwnOutput& output, ImagePacker& packer) : output_(output), packer_(packer) {}
+  FolderWalk(const OwnOutput& output, bool dereference, ImagePacker& packer)
+      : output_(output), dereference_(dereference), packer_(packer) {}
 
   void Run(const std::string& top) {
     Fd root = OpenPath(top, O_RDONLY | O_DIRECTORY);
@@ -58,15 +59,25 @@ class FolderWalk {
     // Opening a device or a FIFO has effects of its own.
     struct stat status{};
     status.st_mode = DTTOIF(entry.type);
-    if (entry.type == DT_UNKNOWN) {
-      status = StatOf(OpenAt(folder, entry.name, O_PATH | O_NOFOLLOW).get());
+    const int follow = dereference_ ? 0 : O_NOFOLLOW;
+    if (dereference_ && entry.type == DT_LNK) {
+      status = InContext("cannot follow this link",
+                         [&] { return StatOf(OpenAt(folder, entry.name, O_PATH).get()); });
+    } else if (entry.type == DT_UNKNOWN) {
+      status = StatOf(OpenAt(folder, entry.name, O_PATH | follow).get());
     }
     const mode_t type = status.st_mode & S_IFMT;
     const bool as_path = type != S_IFREG && type != S_IFDIR;
-    Fd fd = OpenAt(folder, entry.name, O_NOFOLLOW | (as_path ? O_PATH : O_RDONLY | O_NONBLOCK));
+    Fd fd = OpenAt(folder, entry.name, follow | (as_path ? O_PATH : O_RDONLY | O_NONBLOCK));
     status = StatOf(fd.get());
     if (as_path && (S_ISREG(status.st_mode) || S_ISDIR(status.st_mode))) FailChanged();
     if (SameFile(status, output_.file)) return;
+    if (dereference_ && S_ISDIR(status.st_mode) &&
+        std::ranges::any_of(levels_, [&](const Level& above) {
+          return SameFile(StatOf(above.folder.get()), status);
+        }))
+      Fail(ErrorKind::kIo,
+           "it leads to a folder above it, and so has no end: leave it out with --exclude");
     if (entry.name == output_.name && SameFile(StatOf(folder), output_.folder)) {
       ByteVector head(lz4s::v2::kMarker.size());
       head.resize(as_path ? 0 : ReadFully(fd.get(), head));
@@ -143,6 +154,7 @@ class FolderWalk {
   }
 
   const OwnOutput& output_;
+  bool dereference_;
   ImagePacker& packer_;
   std::vector<Level> levels_;
   std::string path_;  // Of the entry at hand.
@@ -152,8 +164,9 @@ class FolderWalk {
 
 }  // namespace
 
-void PackFolder(const std::string& folder, const OwnOutput& output, ImagePacker& packer) {
-  FolderWalk(output, packer).Run(folder);
+void PackFolder(const std::string& folder, const OwnOutput& output, bool dereference,
+                ImagePacker& packer) {
+  FolderWalk(output, dereference, packer).Run(folder);
 }
 
 }  // namespace lz4sfs::image

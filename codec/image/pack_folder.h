@@ -18,7 +18,9 @@ struct OwnOutput {
 };
 
 // Adds `folder` and all below it, in the order of their names, but for the output and an earlier
-// one in its place. Fails by name on a file that cannot be read, or that changes meanwhile.
-void PackFolder(const std::string& folder, const OwnOutput& output, ImagePacker& packer);
+// one in its place. Fails by name on a file that cannot be read, or that changes meanwhile. With
+// `dereference`, it stores what links lead to.
+void PackFolder(const std::string& folder, const OwnOutput& output, bool dereference,
+                ImagePacker& packer);
 
 }  // namespace lz4sfs::image

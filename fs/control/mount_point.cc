@@ -12,22 +12,34 @@ bool LiesBelow(const std::string& path, const std::string& folder) {
   return path != folder && path.starts_with(folder == "/" ? folder : folder + "/");
 }
 
+// The whole is among them: a folder's own name may hold the separator.
+std::vector<std::string> SourcesOf(const MountRecord& mount) {
+  std::vector<std::string> sources = {mount.source};
+  for (size_t start = 0, end = 0; end != std::string::npos; start = end + kSourceSeparator.size()) {
+    end = mount.source.find(kSourceSeparator, start);
+    sources.push_back(mount.source.substr(start, end - start));
+  }
+  return sources;
+}
+
 // A mount shows its own mount point as an empty folder, but cannot tell itself behind another.
-void RefuseCircle(const std::string& point, const std::string& source) {
+void RefuseCircle(const std::string& point, std::vector<std::string> reached) {
   std::vector<MountRecord> others = AllMounts();
   std::erase_if(others, [](const MountRecord& mount) { return mount.type != kMountType; });
-  for (std::vector<std::string> reached = {source}; !reached.empty();) {
+  while (!reached.empty()) {
     const std::string folder = std::move(reached.back());
     reached.pop_back();
     std::erase_if(others, [&](const MountRecord& mount) {
       if (!LiesBelow(mount.point, folder)) return false;
-      if (LiesBelow(point, mount.source)) {
-        Fail(ErrorKind::kIo,
-             "it and the mount on '{}' would show each other without end: choose a mount point "
-             "outside '{}'",
-             mount.point, mount.source);
+      for (const std::string& source : SourcesOf(mount)) {
+        if (LiesBelow(point, source)) {
+          Fail(ErrorKind::kIo,
+               "it and the mount on '{}' would show each other without end: choose a mount point "
+               "outside '{}'",
+               mount.point, source);
+        }
+        reached.push_back(source);
       }
-      reached.push_back(mount.source);
       return true;
     });
   }
@@ -47,16 +59,16 @@ void CheckEarlierMount(const std::string& given, const std::string& path) {
 
 }  // namespace
 
-std::string CheckedMountPoint(const std::string& given, const std::string& source) {
+std::string CheckedMountPoint(const std::string& given, const std::vector<std::string>& sources) {
   const std::string path = ResolveMountPoint(given);
   struct stat status{};
   CheckEarlierMount(given, path);
-  RefuseCircle(path, source);
+  RefuseCircle(path, sources);
   if (stat(path.c_str(), &status) != 0) {
     if (errno == ENOENT) Fail(ErrorKind::kIo, "the mount point does not exist: make it with mkdir");
     FailErrno("cannot use the mount point");
   }
-  if (!S_ISDIR(status.st_mode))
+  if (!S_ISDIR(status.st_mode) && !S_ISREG(status.st_mode))
     Fail(ErrorKind::kIo, "the mount point is not a folder: give an empty folder");
   if (access("/dev/fuse", F_OK) != 0) {
     Fail(ErrorKind::kIo,

@@ -163,8 +163,7 @@ void Remount(const std::string& mount_point, const std::vector<std::string>& opt
 MountStats ReadStats(const std::string& mount_point) {
   OurMount(ResolveMountPoint(mount_point));
   MountStats stats{};
-  if (ioctl(OpenPath(mount_point, O_RDONLY | O_DIRECTORY).get(), kStatsIoctl, &stats) != 0)
-    FailErrno();
+  if (ioctl(OpenPath(mount_point, O_RDONLY).get(), kStatsIoctl, &stats) != 0) FailErrno();
   return stats;
 }
 

@@ -15,6 +15,9 @@ namespace lz4sfs {
 
 inline constexpr std::string_view kMountType = "fuse.lz4sfs";
 
+// Between the sources of a merged mount, in the table of mounts.
+inline constexpr std::string_view kSourceSeparator = " + ";
+
 struct MountRecord {
   dev_t device;
   std::string type;

@@ -1,6 +1,6 @@
 #include "fs/folder/claims.h"
 
-#include "codec/formats/formats.h"
+#include "fs/tree/shape.h"
 
 namespace lz4sfs {
 namespace {
@@ -37,10 +37,10 @@ ClaimsPtr ClaimsCache::Of(int folder) {
   }
   std::vector<Claim> claims;
   for (const FolderEntry& entry : entries) {
-    const std::optional<DecodedName> decoded = DecodeName(entry.name);
+    const std::optional<DecodedName> decoded = NameToOpen(entry.name, options_);
     if (!decoded) continue;
     claims.push_back({decoded->file, decoded->rank, entry.name});
-    if (decoded->says_tar()) claims.push_back({decoded->folder, decoded->rank, entry.name});
+    if (decoded->says_archive()) claims.push_back({decoded->folder, decoded->rank, entry.name});
   }
   std::ranges::sort(claims);
   const Clock::duration delay =

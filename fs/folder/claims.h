@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "fs/folder/source_folder.h"
+#include "fs/tree/tree_options.h"
 
 namespace lz4sfs {
 
@@ -22,6 +23,9 @@ using ClaimsPtr = std::shared_ptr<const std::vector<Claim>>;
 // Keeps the claims of the latest folders while those stay the same. For any number of threads.
 class ClaimsCache {
  public:
+  // `options` must outlive the cache.
+  explicit ClaimsCache(const TreeOptions& options) : options_(options) {}
+
   ClaimsPtr Of(int folder);
 
  private:
@@ -34,6 +38,7 @@ class ClaimsCache {
     ClaimsPtr claims;
   };
 
+  const TreeOptions& options_;
   std::mutex mutex_;
   std::list<Kept> kept_;  // The latest first.
 };

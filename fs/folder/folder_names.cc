@@ -13,7 +13,7 @@ class FolderNames::Search {
   struct Result {
     Shown shown;
     // How the file at the end of its links is shown. Only `shown.shape` if it is no link.
-    Classifier::Verdict end;
+    Verdict end;
     FdPtr raw_end;  // That file, if it is a regular one that is shown raw.
   };
 
@@ -21,7 +21,8 @@ class FolderNames::Search {
       : names_(names), need_(need), walk_(names.source_, names.options_.shared) {}
 
   std::optional<Result> Show(OpenFolder& folder, const std::string& real_name, bool follow) {
-    std::optional<Result> plain = Plain(folder, real_name, follow || DecodeName(real_name));
+    std::optional<Result> plain =
+        Plain(folder, real_name, follow || NameToOpen(real_name, names_.options_));
     if (!plain) return plain;
     Result wish = Wish(folder, *plain);
     if (wish.shown.name == real_name || source().Inspect(folder.fd->get(), wish.shown.name))
@@ -107,17 +108,20 @@ class FolderNames::Search {
   // The entry under the name that it would like.
   Result Wish(const OpenFolder& folder, Result entry) const {
     Shown& shown = entry.shown;
-    const std::optional<DecodedName> decoded = DecodeName(shown.real_name);
+    const std::optional<DecodedName> decoded = NameToOpen(shown.real_name, names_.options_);
     if (!decoded) return entry;
     if (S_ISREG(shown.look.status.st_mode)) {
-      entry.end = names_.classifier_.Classify(shown.look, shown.real_name, need_, [&] {
-        return source().Open(folder.fd->get(), shown.real_name, shown.look.id);
-      });
+      shown.pieces =
+          PieceSet::Of(source(), folder.fd, shown.real_name, shown.look, names_.options_.shared);
+      entry.end = names_.classifier_.Classify(
+          shown.look, shown.pieces, shown.real_name, need_,
+          [&] { return source().Open(folder.fd->get(), shown.real_name, shown.look.id); });
       shown.shape = entry.end.shape;
+      if (shown.shape == Shape::kAsItIs) shown.pieces = {};
     } else if (entry.raw_end != nullptr && walk_.open_to_all()) {
       const Look look = LookAt(entry.raw_end->get());
-      entry.end =
-          names_.classifier_.Classify(look, shown.real_name, need_, [&] { return entry.raw_end; });
+      entry.end = names_.classifier_.Classify(look, {}, shown.real_name, need_,
+                                              [&] { return entry.raw_end; });
       if (entry.end.shape == Shape::kAsItIs) return entry;
       shown = {shown.name, shown.real_name, look, entry.end.shape,
                std::exchange(entry.raw_end, {})};

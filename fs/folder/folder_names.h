@@ -27,6 +27,7 @@ struct Shown {
   Shape shape = Shape::kAsItIs;
   // Set if the entry is a link that shows this file, which `look` then describes.
   FdPtr through_link;
+  PieceSet pieces;
 };
 
 // For any number of threads.
@@ -36,11 +37,14 @@ class FolderNames {
 
   // All three must outlive this.
   FolderNames(const SourceFolder& source, Workspace& workspace, const TreeOptions& options)
-      : source_(source), options_(options), classifier_(workspace, options) {}
+      : source_(source), options_(options), classifier_(workspace, options), claims_(options) {}
 
   // These two give nothing if there is no such entry.
   std::optional<Shown> Show(OpenFolder& folder, const std::string& real_name, Need need);
   std::optional<Shown> Resolve(OpenFolder& folder, const std::string& shown_name);
+
+  // From now on this version of an archive keeps its full name and its raw bytes.
+  void Refuse(const Look& look, const PieceSet& pieces) { classifier_.Refuse(look, pieces); }
 
   // A link's target, changed so that it leads in the mount where it leads in the source.
   std::string ShowTarget(const OpenFolder& folder, const std::string& target);

@@ -12,7 +12,7 @@ FolderNode::Key FolderNode::Key::Of(const Shown& shown, const FileId& parent) {
   const bool apart = shown.through_link != nullptr ||
                      (shown.shape == Shape::kUnpacked && shown.look.status.st_nlink > 1);
   return {shown.look.id, static_cast<uint64_t>(shown.shape),
-          apart ? Checksum(AsBytes(shown.real_name), parent.inode) : 0};
+          (apart ? Checksum(AsBytes(shown.real_name), parent.inode) : 0) + shown.pieces.version};
 }
 
 FolderNodes::FolderNodes(const SourceFolder& source, FolderNames& names, Workspace& workspace)
@@ -90,7 +90,7 @@ FolderNodes::NodePtr FolderNodes::Hold(const NodePtr& parent, const OpenFolder& 
     node->is_folder = is_folder;
     node->own_mount = shown.look.own_mount;
     if (shown.shape != Shape::kAsItIs)
-      node->view = std::make_unique<View>(workspace_, shown.real_name);
+      node->view = std::make_unique<View>(workspace_, shown.real_name, shown.pieces);
     by_id_[node->id] = node;
     by_key_[key] = node;
   }

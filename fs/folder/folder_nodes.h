@@ -14,7 +14,7 @@ struct FolderNode {
 
     FileId file;
     uint64_t shape;
-    uint64_t place;  // 0, unless the file has several names and each needs its own node.
+    uint64_t place;  // 0, unless the file has pieces, or several names that each need a node.
   };
 
   NodeId id = 0;

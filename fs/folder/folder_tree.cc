@@ -7,6 +7,7 @@
 #include "cache/open/open.h"
 #include "codec/base/counters.h"
 #include "fs/log/log.h"
+#include "fs/tree/nested_tree.h"
 
 namespace lz4sfs {
 namespace {
@@ -17,20 +18,6 @@ constexpr double kLifetime = 0.5;
 constexpr int kMostLookups = 16;
 
 double NameLifetime(const Look& look) { return look.restless() ? 0 : kLifetime; }
-
-// Who may read an archive may enter it.
-mode_t Enterable(mode_t mode) { return (mode & 0666) | ((mode & 0444) >> 2); }
-
-Xattrs EnterableAcl(const Xattrs& xattrs) {
-  const auto acl = xattrs.find(kAccessAcl);
-  if (acl == xattrs.end()) return {};
-  // A version, and then entries of a tag, permissions and an id: 2, 2 and 4 bytes.
-  std::string value = acl->second;
-  for (size_t at = 6; at < value.size(); at += 8) {
-    value[at] = static_cast<char>(Enterable(static_cast<uint8_t>(value[at])));
-  }
-  return {{acl->first, value}};
-}
 
 mode_t TypeOf(const Shown& shown) {
   if (shown.shape == Shape::kUndecided) return 0;
@@ -88,20 +75,40 @@ void FolderTree::Blame(NodeId id, const Error& error) {
   });
 }
 
+Tree* FolderTree::Unpack(Reading& reading) const {
+  const auto open = [&] {
+    TreeOptions options = options_;
+    options.node_bits -= node_bits();
+    return ShowMembers(OpenMembers(reading.file, {"it is not an archive", ErrorKind::kDamaged},
+                                   options_.whiteouts),
+                       options);
+  };
+  return reading.tree.Get(open).get();
+}
+
+Tree* FolderTree::UnpackOrRefuse(FolderNode& node, OpenEntry& entry) {
+  const Look look = LookAt(entry.anchor()->get());
+  const bool settled = TimeToSettle(look.status).count() == 0;
+  ReadingPtr reading;
+  try {
+    reading = node.view->Read(entry);
+    return Unpack(*reading);
+  } catch (const Error& error) {
+    // The fault may be that of an earlier version.
+    if (error.is_fault() && settled &&
+        (reading == nullptr || reading->snapshot->Examine(true) == Snapshot::Fate::kSame))
+      names_.Refuse(look, node.view->pieces());
+    throw;
+  }
+}
+
 HostTree::Guest FolderTree::GuestAt(NodeId id) {
   return WithNode(id, [&](const NodePtr& node) -> Guest {
     if (node->shape() != Shape::kUnpacked) return {};
     const OpenEntryPtr entry = nodes_.Open(*node);
-    const ReadingPtr reading = node->view->Read(*entry);
-    ImageTree* tree =
-        reading->tree
-            .Get([&] {
-              return std::make_unique<ImageTree>(
-                  OpenMembers(reading->file, {"it is not an archive", ErrorKind::kDamaged},
-                              options_.whiteouts),
-                  options_.overlay);
-            })
-            .get();
+    const ReadingPtr known = entry->reading();
+    Tree* tree =
+        known != nullptr && known->tree.ready() ? Unpack(*known) : UnpackOrRefuse(*node, *entry);
     node->view->NoteEntered();
     return {{entry, tree}, node->inode};
   });
@@ -179,7 +186,8 @@ std::optional<std::pair<std::string, Found>> FolderTree::Listed(const NodePtr& p
       {parent->key.file.device, entry.inode}, static_cast<uint64_t>(Shape::kAsItIs), 0};
   const std::pair plain(entry.name, NameOnly(nodes_.InodeOf(key), DTTOIF(entry.type)));
   // A folder may be the mount point of a server that does not answer.
-  if (entry.type == DT_DIR || (detail == Detail::kNames && !DecodeName(entry.name))) return plain;
+  if (entry.type == DT_DIR || (detail == Detail::kNames && !NameToOpen(entry.name, options_)))
+    return plain;
   try {
     std::optional<Shown> shown = names_.Show(folder, entry.name, FolderNames::Need::kName);
     // The inode number of such a file depends on its shape.

@@ -47,6 +47,9 @@ class FolderTree final : public HostTree {
   template <typename Work>
   auto WithFile(NodeId id, Handle* handle, Work work);
 
+  Tree* Unpack(Reading& reading) const;
+  // An archive with a fault is from then on shown as it is.
+  Tree* UnpackOrRefuse(FolderNode& node, OpenEntry& entry);
   Attributes AttributesOf(FolderNode& node, const Look& look);
   Found Hold(const NodePtr& parent, const OpenFolder& folder, const Shown& shown);
   // Nothing if the entry is gone.

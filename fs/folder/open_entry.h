@@ -4,7 +4,7 @@
 #include "codec/base/once.h"
 #include "codec/io/snapshot.h"
 #include "fs/folder/source_folder.h"
-#include "fs/tree/image_tree.h"
+#include "fs/tree/tree.h"
 
 namespace lz4sfs {
 
@@ -12,7 +12,7 @@ namespace lz4sfs {
 struct Reading {
   std::shared_ptr<const Snapshot> snapshot;
   StoredFile file;
-  Once<std::unique_ptr<ImageTree>> tree;
+  Once<std::unique_ptr<Tree>> tree;
 };
 using ReadingPtr = std::shared_ptr<Reading>;
 

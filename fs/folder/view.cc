@@ -15,10 +15,7 @@ constexpr std::chrono::milliseconds kTimeForRescans{100};
 constexpr std::chrono::milliseconds kPause{1};
 
 // The file is to blame, and it stays so until the file changes.
-bool IsFault(const Error& error) {
-  return error.kind() == ErrorKind::kDamaged || error.kind() == ErrorKind::kUnsupported ||
-         error.kind() == ErrorKind::kLimit || error.system_error() == EACCES;
-}
+bool IsFault(const Error& error) { return error.is_fault() || error.system_error() == EACCES; }
 
 }  // namespace
 
@@ -40,7 +37,10 @@ bool View::Continues(const struct stat& now, const std::function<OpenEntryPtr()>
 
 ReadingPtr View::NewReading(std::shared_ptr<const Snapshot> snapshot,
                             const Content* earlier) const {
-  StoredFile file(workspace_, snapshot, name_, earlier);
+  const Siblings none = [](const std::string& /*name*/) { return nullptr; };
+  StoredFile file(
+      workspace_, snapshot, name_,
+      {.siblings = pieces_.open ? pieces_.open : none, .earlier = earlier, .may_be_hidden = true});
   if (!file.format().known()) FailChanged();
   return ReadingPtr(new Reading{std::move(snapshot), std::move(file)});
 }
@@ -110,7 +110,7 @@ std::optional<Error> View::Measure(OpenEntry& entry, NodeId node, KernelCache& k
 void View::Scan(OpenEntry& entry, NodeId node, KernelCache& kernel) {
   const ReadingPtr old = Read(entry);
   const Content& content = *old->file.decoded();
-  const bool has_members = RowOf(old->file.format().stream).has_members;
+  const bool has_members = RowOf(old->file.format().stream).has_members && !old->file.has_pieces();
   std::unique_lock lock(mutex_);
   has_members_ = has_members;
   const std::optional<uint64_t> known = size_;

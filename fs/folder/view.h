@@ -1,6 +1,7 @@
 #pragma once
 
 #include "fs/folder/open_entry.h"
+#include "fs/folder/piece_set.h"
 
 namespace lz4sfs {
 
@@ -15,7 +16,10 @@ class View {
   };
 
   // `name` is the one that tells its format. `workspace` must outlive the view.
-  View(Workspace& workspace, std::string name) : workspace_(workspace), name_(std::move(name)) {}
+  View(Workspace& workspace, std::string name, PieceSet pieces)
+      : workspace_(workspace), name_(std::move(name)), pieces_(std::move(pieces)) {}
+
+  const PieceSet& pieces() const { return pieces_; }
 
   // False if the file, which `now` describes, may hold something else by now. It is quick.
   bool Continues(const struct stat& now, const std::function<OpenEntryPtr()>& open);
@@ -42,6 +46,7 @@ class View {
 
   Workspace& workspace_;
   std::string name_;
+  PieceSet pieces_;
   std::atomic<bool> entered_ = false;
   std::timed_mutex measuring_;
   std::timed_mutex opening_;

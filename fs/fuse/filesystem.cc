@@ -36,8 +36,8 @@ void Init(void* data, fuse_conn_info* connection) {
   connection->congestion_threshold = 3072;
   fs.kernel_skips_open =
       fs.tree.immutable() && (connection->capable & FUSE_CAP_NO_OPEN_SUPPORT) != 0;
-  fs.kernel_skips_opendir =
-      fs.tree.immutable() && (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0;
+  fs.kernel_skips_opendir = fs.tree.immutable() && !fs.traits.has_refusals &&
+                            (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0;
 }
 
 void StatFs(fuse_req_t request, fuse_ino_t /*node*/) {

@@ -1,6 +1,7 @@
 #include "fs/fuse/mount.h"
 
 #include <fcntl.h>
+#include <fmt/ranges.h>
 #include <fuse_lowlevel.h>
 #include <sys/eventfd.h>
 #include <sys/sysmacros.h>
@@ -21,6 +22,8 @@
 #include "fs/fuse/request_loop.h"
 #include "fs/log/log.h"
 #include "fs/tree/file_tree.h"
+#include "fs/tree/merged_tree.h"
+#include "fs/tree/nested_tree.h"
 
 namespace lz4sfs {
 namespace {
@@ -112,11 +115,41 @@ void RaiseReadahead(dev_t device) {
   }
 }
 
+std::string NameOf(const std::string& source) {
+  std::error_code ignored;
+  const std::string name = IsUrl(source)
+                               ? ShownLocation(source)
+                               : std::filesystem::weakly_canonical(source, ignored).string();
+  return name.empty() ? source : name;
+}
+
+[[noreturn]] void FailNotFolder() {
+  Fail(ErrorKind::kIo,
+       "the mount point is not a folder, and only one compressed file mounts on a file: give an "
+       "empty folder");
+}
+
+std::unique_ptr<Tree> OpenMerged(const std::vector<std::string>& sources, Workspace& workspace,
+                                 TreeOptions options, const TreeOpener& open) {
+  if (options.on_file) FailNotFolder();
+  if (workspace.options.read.digest)
+    Fail(ErrorKind::kUsage, "--digest is for one file, not several");
+  options.node_bits = BitsForMerged(sources.size());
+  std::vector<std::unique_ptr<Tree>> trees;
+  trees.reserve(sources.size());
+  for (const std::string& source : sources) {
+    trees.push_back(InContext(fmt::format("'{}'", ShownLocation(source)),
+                              [&] { return open(source, workspace, options); }));
+  }
+  return Merged(std::move(trees), options.whiteouts == image::Whiteouts::kConvert);
+}
+
 }  // namespace
 
 std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
                                const TreeOptions& options) {
   if (std::error_code ignored; !IsUrl(source) && std::filesystem::is_directory(source, ignored)) {
+    if (options.on_file) FailNotFolder();
     if (workspace.options.read.digest)
       Fail(ErrorKind::kUsage, "--digest is for one file, not a folder");
     workspace.options.save_small_indexes = true;
@@ -125,28 +158,28 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
   }
   const StoredFile file = OpenFile(workspace, source);
   const bool layer = options.whiteouts == image::Whiteouts::kConvert;
-  MemberTreePtr members =
-      !options.archives && FindContent(file) ? nullptr : FindMembers(file, options.whiteouts);
+  MemberTreePtr members = (!options.archives || options.on_file) && FindContent(file)
+                              ? nullptr
+                              : FindMembers(file, options.whiteouts);
   if (members == nullptr) {
     if (layer) Fail(ErrorKind::kUnsupported, "it is not a tar, so it cannot be a layer");
-    return std::make_unique<FileTree>(file);
+    return std::make_unique<FileTree>(file, options.on_file);
   }
+  if (options.on_file) FailNotFolder();
   if (layer && (members->tables().header().flags & image::TreeHeader::kLayer) == 0) {
     Fail(ErrorKind::kUnsupported,
          "the image is not a layer: make one with 'lz4sfs pack --tar --layer'");
   }
   members->data().Reader()->stream().WillNeed(members->tables().prefetch());
-  return std::make_unique<ImageTree>(std::move(members), options.overlay, file.Fingerprint());
+  return ShowMembers(std::move(members), options, file.Fingerprint());
 }
 
-void Serve(const std::string& source, const std::string& mount_point, Workspace& workspace,
-           const MountOptions& options, const std::function<void()>& ready,
+void Serve(const std::vector<std::string>& sources, const std::string& mount_point,
+           Workspace& workspace, const MountOptions& options, const std::function<void()>& ready,
            const TreeOpener& open) {
-  std::error_code ignored;
-  std::string name = IsUrl(source) ? ShownLocation(source)
-                                   : std::filesystem::weakly_canonical(source, ignored).string();
-  if (name.empty()) name = source;
-  const std::string path = CheckedMountPoint(mount_point, name);
+  std::vector<std::string> names;
+  std::ranges::transform(sources, std::back_inserter(names), NameOf);
+  const std::string path = CheckedMountPoint(mount_point, names);
   const auto has = [&](std::string_view option) {
     return std::ranges::find(options.system, option) != options.system.end();
   };
@@ -156,8 +189,13 @@ void Serve(const std::string& source, const std::string& mount_point, Workspace&
   TreeOptions shown = options.tree;
   shown.mount_point = path;
   shown.shared = has("allow_other");
-  const std::unique_ptr<Tree> tree = open(source, workspace, shown);
-  Filesystem fs(*tree, workspace, name);
+  std::error_code ignored;
+  shown.on_file = !std::filesystem::is_directory(path, ignored);
+  const std::unique_ptr<Tree> tree = sources.size() == 1
+                                         ? open(sources[0], workspace, shown)
+                                         : OpenMerged(sources, workspace, shown, open);
+  workspace.options.read.password->SetAsking(nullptr);  // No request may wait for a person.
+  Filesystem fs(*tree, workspace, fmt::format("{}", fmt::join(names, kSourceSeparator)));
   if (!options.record.empty()) fs.recorder.emplace(options.record, *tree);
   fs.uid = options.uid;
   fs.gid = options.gid;

@@ -28,10 +28,10 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
 using TreeOpener =
     std::function<std::unique_ptr<Tree>(const std::string&, Workspace&, const TreeOptions&)>;
 
-// Mounts `source`, calls `ready` once the mount answers, and serves it until it is unmounted or
-// SIGINT, SIGTERM or SIGHUP comes.
-void Serve(const std::string& source, const std::string& mount_point, Workspace& workspace,
-           const MountOptions& options, const std::function<void()>& ready,
+// Mounts `sources`, merged if there are several; calls `ready` once the mount answers, and serves
+// it until it is unmounted or SIGINT, SIGTERM or SIGHUP comes.
+void Serve(const std::vector<std::string>& sources, const std::string& mount_point,
+           Workspace& workspace, const MountOptions& options, const std::function<void()>& ready,
            const TreeOpener& open = OpenTree);
 
 }  // namespace lz4sfs

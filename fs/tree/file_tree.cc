@@ -7,16 +7,15 @@ constexpr NodeId kFileNode = kRootNode + 1;
 
 }  // namespace
 
-FileTree::FileTree(const StoredFile& file)
+FileTree::FileTree(const StoredFile& file, bool alone)
     : reader_(OpenContent(file)->Reader()),
       remote_(file.source().remote()),
       name_(DecodedFileName(file.name())),
       status_(file.Status()),
       generation_(file.Fingerprint()) {
   if (!image::IsValidName(name_)) name_ = "data";
-  if (const FileSource* local = file.source().local_file())
-    xattrs_ = ReadXattrs(local->fd(), false);
-  status_.st_ino = kFileNode;
+  if (const FileSource* local = file.local_file()) xattrs_ = ReadXattrs(local->fd(), false);
+  status_.st_ino = alone ? kRootNode : kFileNode;
   status_.st_nlink = 1;
   SetSize(status_, reader_->size(), reader_->size());
 }
@@ -42,7 +41,7 @@ void FileTree::List(NodeId folder, Handle* /*handle*/, uint64_t position, Detail
 
 Attributes FileTree::GetAttributes(NodeId node) {
   struct stat status = status_;
-  if (node == kRootNode) {
+  if (node != status_.st_ino) {
     status.st_ino = kRootNode;
     status.st_mode = S_IFDIR | 0555;
     status.st_nlink = 2;

@@ -7,11 +7,11 @@
 
 namespace lz4sfs {
 
-// A folder that holds one decoded file.
+// A folder that holds one decoded file; or, for a mount point that is a file, that file alone.
 class FileTree final : public Tree {
  public:
   // Scans the file, if that is what it takes to find its size.
-  explicit FileTree(const StoredFile& file);
+  FileTree(const StoredFile& file, bool alone);
 
   Traits traits() const override;
   Found Lookup(NodeId folder, std::string_view name) override;
@@ -20,7 +20,7 @@ class FileTree final : public Tree {
   Attributes GetAttributes(NodeId node) override;
   std::pair<ino_t, ino_t> DotInodes(NodeId /*folder*/) override { return {kRootNode, kRootNode}; }
   std::string ReadLink(NodeId /*link*/) override { return {}; }
-  Xattrs GetXattrs(NodeId node) override { return node == kRootNode ? Xattrs() : xattrs_; }
+  Xattrs GetXattrs(NodeId node) override { return node == status_.st_ino ? xattrs_ : Xattrs(); }
   void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
   std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
 

@@ -12,7 +12,7 @@ Tree::Traits ImageTree::traits() const {
           .has_acls = (header.flags & TreeHeader::kHasAcls) != 0,
           .has_holes = header.has_holes(),
           .has_marks = image_.prefetch().size != 0,
-          .cheap_reads = members_->data().fine_grained() && !members_->remote(),
+          .cheap_reads = members_->data().cheap_reads() && !members_->remote(),
           .bytes = header.file_bytes,
           .files = image_.inode_count(),
           .generation = generation_};

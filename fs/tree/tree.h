@@ -65,6 +65,8 @@ class Tree {
     bool has_acls = true;
     bool has_holes = true;
     bool has_marks = false;
+    bool has_refusals =
+        false;                 // Though it is immutable, a name may give way to that of a raw file.
     bool cheap_reads = false;  // Any range costs no scan and no download.
     uint64_t bytes = 0;
     uint64_t files = 0;

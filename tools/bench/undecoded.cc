@@ -40,7 +40,7 @@ int main(int argc, char** argv) try {
   if (argc != 3) Fail(ErrorKind::kUsage, "usage: undecoded TAR MOUNTPOINT");
   Workspace workspace({});
   Serve(
-      argv[1], argv[2], workspace, {}, [] {},
+      {argv[1]}, argv[2], workspace, {}, [] {},
       [](const std::string& tar, Workspace& shared, const TreeOptions& /*options*/) {
         const StoredFile file = OpenFile(shared, tar);
         return std::make_unique<MappedTar>(file, OpenMembers(file));

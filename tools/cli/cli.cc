@@ -14,6 +14,10 @@ namespace {
 // CLI11 reads "[a,b]" as a list, but a file may have such a name. No argument can hold this byte.
 constexpr char kShield = '\0';
 
+std::string Unshielded(const std::string& word) {
+  return word.substr(word.starts_with(kShield) ? 1 : 0);
+}
+
 void AddOption(CLI::App& app, const Option& option) {
   if (!option.operand() && option.value.empty()) {
     app.add_flag_callback(
@@ -22,8 +26,7 @@ void AddOption(CLI::App& app, const Option& option) {
     return;
   }
   const CLI::callback_t set = [option](const CLI::results_t& values) {
-    for (const std::string& value : values)
-      option.Set(value.substr(value.starts_with(kShield) ? 1 : 0));
+    for (const std::string& value : values) option.Set(Unshielded(value));
     return true;
   };
   CLI::Option* added = app.add_option(option.names, set, option.help)->type_name(option.value);
@@ -32,6 +35,23 @@ void AddOption(CLI::App& app, const Option& option) {
   added->multi_option_policy(many ? CLI::MultiOptionPolicy::TakeAll
                                   : CLI::MultiOptionPolicy::TakeLast);
   added->required(option.count == Option::kRequired || option.count == Option::kOneOrMore);
+}
+
+// As in "SOURCE... MOUNTPOINT". CLI11 would give all the words to the first, or take no options
+// after them.
+void AddOperands(CLI::App& app, const Option& many, const Option& last) {
+  const CLI::callback_t set = [many, last](const CLI::results_t& values) {
+    if (values.size() < 2) throw CLI::RequiredError(last.names);
+    for (const std::string& value : values)
+      (&value != &values.back() ? many : last).Set(Unshielded(value));
+    return true;
+  };
+  app.add_option(many.names, set, many.help)
+      ->type_name("")
+      ->expected(-1)
+      ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
+      ->required();
+  app.add_option(last.names, CLI::callback_t(), last.help)->type_name("");
 }
 
 // mount(8) calls its helper as: mount.TYPE SOURCE FOLDER [-sfnv] [-o OPTIONS] [-t TYPE].
@@ -79,7 +99,17 @@ int Dispatch(const std::vector<std::string>& arguments) {
     std::string footer = about.details + "\n\nExamples:";
     for (const std::string& example : about.examples) footer += "\n  " + example;
     sub.footer(footer);
-    for (const Option& option : command->options()) AddOption(sub, option);
+    const Options options = command->options();
+    for (size_t i = 0; i < options.size(); ++i) {
+      const bool leads_to_last = options[i].count == Option::kOneOrMore && i + 1 < options.size() &&
+                                 options[i + 1].operand();
+      if (leads_to_last) {
+        AddOperands(sub, options[i], options[i + 1]);
+        ++i;
+      } else {
+        AddOption(sub, options[i]);
+      }
+    }
   }
   app.footer(
       "'lz4sfs COMMAND --help' tells more. Sizes take K, M or G; '-' is standard input or output.");

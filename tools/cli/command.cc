@@ -6,6 +6,7 @@
 #include "codec/net/url.h"
 #include "fs/log/log.h"
 #include "tools/cli/progress.h"
+#include "tools/cli/terminal.h"
 
 namespace lz4sfs::tools {
 
@@ -24,6 +25,7 @@ Options WithLog(Options options, WorkspaceOptions& target) {
     Progress::Erase();
     Log(Severity::kWarning, message);
   };
+  target.read.password->SetAsking(AskForPassword);
   options.push_back(
       {"--log-level", "debug|info|warn|error|off", "What is logged (default warn)", SetLogLevel});
   return options;

@@ -46,7 +46,7 @@ CommandPtr GenerateCommand();
 // All of the above, in the order of the help.
 std::vector<CommandPtr> AllCommands();
 
-// Adds --log-level, and sends the warnings of `target` to the log.
+// Adds --log-level, sends the warnings of `target` to the log, and lets it ask for a password.
 Options WithLog(Options options, WorkspaceOptions& target);
 
 // Runs `work`, and puts "cannot VERB 'LOCATION'" in front of its errors.

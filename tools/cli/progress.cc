@@ -15,6 +15,7 @@ namespace {
 constexpr size_t kBarWidth = 16;
 
 std::atomic<bool> drawn = false;
+std::mutex drawing;
 
 std::string_view Variable(const char* name) {
   const char* value = std::getenv(name);
@@ -58,6 +59,7 @@ void Draw(const std::stop_token& stop, const std::string& label,
     const std::string line =
         Line(label, state(), time.count(), window.ws_col != 0 ? window.ws_col - 1 : 79,
              Variable("NO_COLOR").empty());
+    const std::scoped_lock turn(drawing);
     std::fputs(("\r" + line + "\033[K").c_str(), stderr);
     drawn = true;
   }
@@ -66,6 +68,8 @@ void Draw(const std::stop_token& stop, const std::string& label,
 }
 
 }  // namespace
+
+Progress::Pause::Pause() : lock_(drawing) { Erase(); }
 
 Progress::Progress(const std::string& label, bool quiet, std::function<State()> state) {
   if (quiet || isatty(STDERR_FILENO) == 0 || Variable("TERM") == "dumb") return;

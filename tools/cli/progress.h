@@ -20,6 +20,15 @@ class Progress {
   };
 
   // `state` is called from another thread.
+  // While one lives, no bar is drawn.
+  class Pause {
+   public:
+    Pause();
+
+   private:
+    std::unique_lock<std::mutex> lock_;
+  };
+
   Progress(const std::string& label, bool quiet, std::function<State()> state);
   ~Progress();
   Progress(const Progress&) = delete;

@@ -120,19 +120,26 @@ void WriteMember(const MemberTreePtr& tree, std::string_view path, Range range, 
   const image::Inode inode = tables.ResolveFile(path);
   const ReaderPtr& data = tree->data().Reader();
   range = range.Below(inode.size);
+  // From front to back, it needs no restart points, and no scan for them.
+  if (const ContentPtr lone = range.offset == 0 && range.size == inode.size && inode.size != 0
+                                  ? tree->data().LoneMemberAt(inode.data)
+                                  : nullptr) {
+    WriteContent(*lone, threads, out);
+    return;
+  }
   // With shared chunks, it has extents that are too short to spread over threads one by one.
   if ((inode.flags & image::Inode::kSparse) != 0 && tree->data().fine_grained() &&
       tables.DataSize(inode) == inode.size) {
     const image::MemberSource member(image::ImagePtr(tree, &tables),
-                                     SourcePtr(data, &data->ForOnePass()), path);
+                                     SourcePtr(data, &data->ForOnePass()), inode, {});
     CopyInOrder(member, nullptr, range, threads, out);
     return;
   }
   image::WriteFile(tables, inode, range, out,
                    [&](Range part) { WriteRange(*data, part, threads, out); });
   // A member that is compressed by itself is checked at its end.
-  if (tree->format() != nullptr && !tree->format()->bare && inode.size != 0)
-    tree->OpenMember(path)->Read({inode.size - 1, 1});
+  if (tree->format() != nullptr && !tree->format()->bare && inode.size != 0 && range.size != 0)
+    data->Check(inode.data + inode.size - 1);
 }
 
 Leftovers WriteContent(const Content& content, unsigned threads, Sink& out) {

@@ -2,6 +2,8 @@
 
 #include "codec/base/limits.h"
 #include "codec/base/text.h"
+#include "codec/io/charset.h"
+#include "codec/io/text_file.h"
 #include "codec/net/headers.h"
 
 namespace lz4sfs::tools {
@@ -70,6 +72,24 @@ Options ReadingOptions(WorkspaceOptions& target) {
        Option::kAny},
       {"--digest", "sha256:HEX", "Check every byte against this digest, which 'info' prints",
        [&](const std::string& text) { target.read.digest = ParseDigest(text); }},
+      {"--password-file", "FILE",
+       "Its first line is the password of a zip or 7z; a terminal is asked otherwise",
+       [&](const std::string& path) {
+         const std::vector<std::string> lines = ReadLines(path, 64 * kKiB);
+         target.read.password->Set(lines.empty() ? "" : lines[0]);
+         target.needed.Add(path, "the password file");
+       }},
+      {"--name-charset", "NAME",
+       "The encoding of zip names that are not marked as UTF-8, such as CP932 or CP866",
+       [&](const std::string& name) {
+         try {
+           Converter(name).Convert("");
+         } catch (const Error& error) {
+           Fail(ErrorKind::kUsage, "{}: 'iconv -l' lists them", error.what());
+         }
+         target.read.name_charset = name;
+       }},
+      Flag("--salvage", "Take what is whole before a cut or damage, and warn", target.read.salvage),
       Threads(target.threads),
       Size("--cache-size", "Memory for decoded data (default 256M)", target.cache_size),
       Text("--cache-dir", "DIR",

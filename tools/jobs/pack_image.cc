@@ -8,6 +8,7 @@
 
 #include "cache/open/open.h"
 #include "codec/archive/pack_archive.h"
+#include "codec/archive/table_reader.h"
 #include "codec/image/pack_folder.h"
 #include "codec/net/url.h"
 #include "codec/oci/pack_oci.h"
@@ -19,9 +20,15 @@ void AddArchive(const StoredFile& file, image::Whiteouts whiteouts, image::Image
   if (file.is_image()) Fail(ErrorKind::kUnsupported, "it is an image already");
   // A layer's kind of whiteouts also says that a tar of only zeros is expected.
   const MemberTreePtr tree =
-      OpenMembers(file, {"it is not a tar, zip or 7z archive", ErrorKind::kDamaged},
+      OpenMembers(file, {"it is not a tar, zip, 7z or other archive", ErrorKind::kDamaged},
                   image::Whiteouts::kConvert);
-  archives::PackMembers(*tree->archive()->ReadInOrder(whiteouts), packer);
+  if (!file.workspace().options.read.salvage) {
+    archives::PackMembers(*tree->archive()->ReadInOrder(whiteouts), packer);
+    return;
+  }
+  // Only a list tells beforehand which members are whole.
+  const MemberTree listed(file, tree->format(), image::Whiteouts::kKeep);
+  archives::PackMembers(*archives::ReadTables(listed.tables(), *listed.data().Reader()), packer);
 }
 
 // Returns the image's configuration.
@@ -110,7 +117,7 @@ void PackImage(const std::string& input, const PackSettings& settings, PackOptio
   } else if (settings.tar) {
     AddArchive(OpenFile(workspace, input, Plain::kAccepted), options.whiteouts, packer);
   } else {
-    image::PackFolder(input, output, packer);
+    image::PackFolder(input, output, settings.dereference, packer);
   }
   packer.Finish(config);
 }

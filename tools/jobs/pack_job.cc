@@ -50,7 +50,8 @@ void RefuseCompressed(const Source& head, const std::string& name) {
   const FileFormat format =
       decoded ? Sniff(head, name) : SniffMagic(head.Head(ArchiveFormat::kHeadSize));
   const ArchiveFormat* archive = format.archive;
-  if (!format.known() || (archive && (archive->bare || (archive->wraps_documents && !decoded))))
+  if (!format.known() ||
+      (archive && (!archive->tree_only || (archive->wraps_documents && !decoded))))
     return;
   Fail(ErrorKind::kUnsupported,
        "it is already compressed, as {}: add {}, or --raw to pack its bytes as they are",
@@ -117,6 +118,8 @@ void ReadOpened(const std::string& input, const PackSettings& settings, bool giv
                                          : "it is an archive: use --tar to make an image of it"})
           ->StartDecoder();
   decoder->DrainTo(out);
+  if (given_up && file.has_pieces())
+    GivenUp::FailLoss("the first of its pieces, and leave the others");
   if (given_up) RefuseToLose(file, decoder->leftovers());
   WarnOfForeignBytes(file, decoder->leftovers());
 }
@@ -215,6 +218,7 @@ class Job {
     if (const std::string* role = settings_.reading.needed.RoleOf(status_)) {
       Fail(ErrorKind::kIo, "it is {}, and has to stay as it is", *role);
     }
+    if (settings_.reading.read.salvage) GivenUp::FailLoss("whatever --salvage leaves out");
     if (!file.lost().empty()) GivenUp::FailLoss(file.lost().front());
     const GivenUp input(input_, status_);
     CheckWritten(file, FileNameOf(output_), pack_, PackFile(true, out));

@@ -31,6 +31,7 @@ struct PackSettings {
   bool layer = false;
   bool recompress = false;
   bool raw = false;
+  bool dereference = false;
   bool force = false;
   bool remove = false;
 };

@@ -76,10 +76,13 @@ Options PackSettings::Describe() {
              Flag("--recompress", "Convert a compressed file: pack what it decodes to", recompress),
              Flag("--raw", "Pack a compressed file's bytes as they are", raw),
              Text("--filter", "NAME", "For xz: x86, arm64 or delta:N", pack.filter),
-             Flag("--tar", "Make an image of a tar, zip or 7z archive, compressed or not", tar),
+             Flag("--tar", "Make an image of a tar, zip, 7z or other archive, compressed or not",
+                  tar),
              Flag("--layer", "With --tar: turn OCI whiteouts into those of overlayfs", layer),
              Flag("--oci",
                   "Make one image of all layers of LAYOUT[:TAG] or of a 'docker save' file", oci),
+             Flag("--dereference",
+                  "For a folder: store what symbolic links lead to, in their place", dereference),
              Texts("--exclude", "GLOB", "Leave matching paths out of an image; repeatable",
                    image.excludes),
              {"--prefetch", "FILE",
@@ -106,6 +109,8 @@ void PackSettings::Check() const {
          "--digest is for an input that is decoded, with --recompress or --tar");
   refuse(pack.dense && format.value_or(Format::kLz4s2) != Format::kLz4s2,
          "only the lz4s format can be dense");
+  refuse(dereference && (tar || oci), "--dereference is for folders");
+  refuse(reading.read.salvage && oci, "--salvage and --oci exclude each other");
   refuse(layer && !tar, "--layer needs --tar");
   refuse(json_map && format.value_or(Format::kLz4s2) != Format::kLz4s2,
          "only the lz4s format can hold a JSON map");

@@ -105,7 +105,7 @@ void AddData(archive_entry* entry, image::Member& member) {
 
 }  // namespace
 
-image::Member ToMember(archive_entry* entry) {
+image::Member ToMember(archive_entry* entry, bool links_have_data) {
   image::Member member;
   const char* path = archive_entry_pathname(entry);
   if (path == nullptr) {
@@ -124,7 +124,7 @@ image::Member ToMember(archive_entry* entry) {
   const char* target = hard_link != nullptr ? hard_link : archive_entry_symlink(entry);
   member.hard_link = hard_link != nullptr;
   if (target != nullptr) member.link_target = target;
-  if (S_ISREG(member.mode) && !member.hard_link) AddData(entry, member);
+  if (S_ISREG(member.mode) && (!member.hard_link || links_have_data)) AddData(entry, member);
 
   const char* name = nullptr;
   const void* value = nullptr;

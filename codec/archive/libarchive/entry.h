@@ -8,7 +8,7 @@ struct archive_entry;
 
 namespace lz4sfs::archives {
 
-image::Member ToMember(archive_entry* entry);
+image::Member ToMember(archive_entry* entry, bool links_have_data);
 
 bool IsEncrypted(archive_entry* entry);
 

@@ -1,16 +1,15 @@
 #include "codec/archive/libarchive/packed_archive.h"
 
 #include <mutex>
-#include <numeric>
 
 #include "codec/archive/member_spans.h"
 
 namespace lz4sfs::archives {
 namespace {
 
-// libarchive reaches a member only by a walk over those before it. So past this many, small blocks
+// libarchive reaches a member only by a walk over those before it. So past this many, small members
 // share spans, which grow until decoding one takes about as long as that walk.
-constexpr uint64_t kMostLoneBlocks = 256;
+constexpr uint64_t kMostLoneMembers = 256;
 constexpr uint64_t kSpanSizeForEachMember = 4 * kKiB;
 constexpr size_t kMostParkedReaders = 4;
 
@@ -81,7 +80,7 @@ class MemberDecoder final : public Decoder {
     pending_ = reader_->ReadData();
     in_member_ = !pending_.empty();
     if (in_member_ ? pending_.size() > std::min(member_left_, left_) : member_left_ != 0) {
-      FailDamaged("damaged: its data does not have the stated size");
+      FailSize();
     }
     member_left_ -= pending_.size();
     left_ -= pending_.size();
@@ -99,10 +98,8 @@ class MemberDecoder final : public Decoder {
 
 class PackedFraming final : public MemberFraming {
  public:
-  PackedFraming(const lz4s::v2::Container& list, SourcePtr source, const Dialect& dialect)
+  PackedFraming(const lz4s::v2::SectionReader& list, SourcePtr source, const Dialect& dialect)
       : MemberFraming(list), pool_(std::move(source), dialect) {}
-
-  bool ChecksMembers() const override { return true; }
 
   std::unique_ptr<Decoder> Resume(const Span& span, Bytes /*state*/) const override {
     return std::make_unique<MemberDecoder>(pool_, span);
@@ -114,28 +111,22 @@ class PackedFraming final : public MemberFraming {
 
 class PackedArchive final : public Archive {
  public:
-  PackedArchive(SourcePtr archive, const Dialect& dialect,
-                std::vector<uint64_t> (*block_sizes)(const Source&))
-      : archive_(std::move(archive)), dialect_(dialect), block_sizes_(block_sizes) {}
+  PackedArchive(SourcePtr archive, const Dialect& dialect, bool solid)
+      : archive_(std::move(archive)), dialect_(dialect), solid_(solid) {}
 
-  void List(image::Whiteouts whiteouts, lz4s::v2::ContainerWriter& out) const override {
-    image::TreeBuilder tree(whiteouts);
+  void List(const ListOptions& options, lz4s::v2::SectionWriter& out) const override {
+    image::TreeBuilder tree(options.whiteouts);
     SpanTable table;
     LibarchiveReader reader(archive_, dialect_);
-    std::vector<uint64_t> starts = block_sizes_(*archive_);
-    std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), uint64_t{0});
-    ForEachMember(reader, [&](const image::Member& member) {
-      const uint64_t offset = table.decoded_size();
-      if (const auto file = tree.Add(member)) tree.SetContent(*file, offset);
-      // libarchive decodes a link's target as it passes, and from then on all that it skips.
-      if (S_ISLNK(member.mode)) starts.clear();
+    ListMembers(reader, options, [&](const image::Member& member) {
+      if (member.size != 0 && table.spans.empty()) TryMethod(reader.count());
+      reader.SkipData();  // A member that is cut is not listed.
+      if (const auto file = tree.Add(member)) tree.SetContent(*file, table.decoded_size());
       if (member.size == 0) return;
-      if (table.spans.empty()) TryMethod(reader.count());
       const bool joins =
-          !table.spans.empty() &&
-          (!std::ranges::binary_search(starts, offset) ||
-           (table.spans.size() > kMostLoneBlocks && table.spans.back().decoded.size + member.size <=
-                                                        reader.count() * kSpanSizeForEachMember));
+          !table.spans.empty() && (solid_ || (table.spans.size() > kMostLoneMembers &&
+                                              table.spans.back().decoded.size + member.size <=
+                                                  reader.count() * kSpanSizeForEachMember));
       table.Add(member.size, {}, reader.count() - 1);
       if (joins) {
         table.spans.pop_back();
@@ -146,12 +137,11 @@ class PackedArchive final : public Archive {
     SaveSpans(table, out);
   }
 
-  FramingPtr OpenData(const lz4s::v2::Container& list) const override {
-    return std::make_shared<PackedFraming>(list, archive_, dialect_);
+  Data OpenData(const lz4s::v2::SectionReader& list) const override {
+    return {.framing = std::make_shared<PackedFraming>(list, archive_, dialect_)};
   }
 
   std::unique_ptr<MemberReader> ReadInOrder(image::Whiteouts /*whiteouts*/) const override {
-    block_sizes_(*archive_);
     return std::make_unique<LibarchiveReader>(archive_, dialect_);
   }
 
@@ -171,14 +161,13 @@ class PackedArchive final : public Archive {
 
   SourcePtr archive_;
   Dialect dialect_;
-  std::vector<uint64_t> (*block_sizes_)(const Source&);
+  bool solid_;
 };
 
 }  // namespace
 
-ArchivePtr OpenPacked(SourcePtr archive, const Dialect& dialect,
-                      std::vector<uint64_t> (*block_sizes)(const Source&)) {
-  return std::make_shared<PackedArchive>(std::move(archive), dialect, block_sizes);
+ArchivePtr OpenPacked(SourcePtr archive, const Dialect& dialect, bool solid) {
+  return std::make_shared<PackedArchive>(std::move(archive), dialect, solid);
 }
 
 }  // namespace lz4sfs::archives

@@ -1,14 +1,12 @@
 #pragma once
 
-// Archives that compress their members themselves, read through libarchive.
+// Archives whose members only libarchive can reach.
 
 #include "codec/archive/libarchive/reader.h"
 
 namespace lz4sfs::archives {
 
-// `block_sizes` gives the decoded size of each run of members that is compressed by itself, in
-// order. If it gives none, all are taken for one.
-ArchivePtr OpenPacked(SourcePtr archive, const Dialect& dialect,
-                      std::vector<uint64_t> (*block_sizes)(const Source&));
+// In a `solid` one, a member can be decoded only after all those before it.
+ArchivePtr OpenPacked(SourcePtr archive, const Dialect& dialect, bool solid);
 
 }  // namespace lz4sfs::archives

@@ -12,10 +12,12 @@
 namespace lz4sfs::archives {
 namespace {
 
-constexpr size_t kSmallestPiece = 8 * kKiB;
+[[noreturn]] void FailEncrypted() {
+  Fail(ErrorKind::kUnsupported, "it is encrypted, and a password opens only zip and 7z files");
+}
 
 // libarchive converts names to the thread's locale. Under "C" a tar's names keep their bytes; the
-// Unicode names of zip and 7z need UTF-8.
+// Unicode names of rar and ISO 9660 need UTF-8.
 class NameLocale {
  public:
   explicit NameLocale(bool unicode) {
@@ -31,44 +33,21 @@ class NameLocale {
   locale_t before_;
 };
 
-class SourceFeed final : public Feed {
+class OnlyMember final : public Decoder {
  public:
-  explicit SourceFeed(SourcePtr source) : source_(std::move(source)) {}
+  OnlyMember(SourcePtr archive, const Dialect& dialect)
+      : reader_(std::move(archive), dialect), ended_(!reader_.Next()) {}
 
-  Bytes Next() override {
-    piece_size_ = std::clamp(piece_size_ * 2, kSmallestPiece, buffer_.size());
-    const MutableBytes piece =
-        buffer_.span().first(std::min(piece_size_, source_->size() - position_));
-    source_->ReadAt(position_, piece);
-    position_ += piece.size();
-    return piece;
-  }
-
-  uint64_t Leap(uint64_t count) override {
-    count = std::min(count, source_->size() - position_);
-    MoveTo(position_ + count);
-    return count;
-  }
-
-  std::optional<uint64_t> Seek(int64_t offset, int whence) override {
-    uint64_t base = whence == SEEK_CUR ? position_ : 0;
-    if (whence == SEEK_END) base = source_->size();
-    if (offset < -static_cast<int64_t>(base)) return std::nullopt;
-    MoveTo(std::min(base + static_cast<uint64_t>(offset), source_->size()));
-    return position_;
+  size_t Read(MutableBytes out) override {
+    if (pending_.empty() && !ended_) pending_ = reader_.ReadData();
+    ended_ = pending_.empty();
+    return MoveFront(pending_, out);
   }
 
  private:
-  void MoveTo(uint64_t position) {
-    // A reader that leaps wants only headers.
-    if (position - position_ > kSmallestPiece) piece_size_ = 0;
-    position_ = position;
-  }
-
-  SourcePtr source_;
-  uint64_t position_ = 0;
-  size_t piece_size_ = 0;
-  Buffer buffer_{256 * kKiB};
+  LibarchiveReader reader_;
+  bool ended_;
+  Bytes pending_;
 };
 
 }  // namespace
@@ -108,27 +87,25 @@ struct LibarchiveReader::Callbacks {
 };
 
 LibarchiveReader::LibarchiveReader(Feed& feed, const Dialect& dialect)
-    : feed_(feed),
-      unicode_names_(dialect.unicode_names),
-      archive_(archive_read_new(), archive_read_free) {
-  Open(dialect);
+    : feed_(feed), dialect_(dialect), archive_(archive_read_new(), archive_read_free) {
+  Open();
 }
 
 LibarchiveReader::LibarchiveReader(SourcePtr input, const Dialect& dialect)
     : own_feed_(std::make_unique<SourceFeed>(std::move(input))),
       feed_(*own_feed_),
-      unicode_names_(dialect.unicode_names),
+      dialect_(dialect),
       archive_(archive_read_new(), archive_read_free) {
-  Open(dialect);
+  Open();
 }
 
 LibarchiveReader::~LibarchiveReader() = default;
 
-void LibarchiveReader::Open(const Dialect& dialect) {
+void LibarchiveReader::Open() {
   archive* handle = archive_.get();
   if (handle == nullptr) throw std::bad_alloc();
-  const NameLocale locale(unicode_names_);
-  dialect.enable(handle);
+  const NameLocale locale(dialect_.unicode_names);
+  dialect_.enable(handle);
   archive_read_set_callback_data(handle, this);
   archive_read_set_read_callback(handle, Callbacks::Read);
   archive_read_set_skip_callback(handle, Callbacks::Skip);
@@ -156,7 +133,7 @@ void LibarchiveReader::Check(int status) {
 }
 
 std::optional<image::Member> LibarchiveReader::Next() {
-  const NameLocale locale(unicode_names_);
+  const NameLocale locale(dialect_.unicode_names);
   archive_entry* entry = nullptr;
   const int status = archive_read_next_header(archive_.get(), &entry);
   // Other warnings are about a name that does not convert, or an attribute that libarchive ignores.
@@ -166,7 +143,7 @@ std::optional<image::Member> LibarchiveReader::Next() {
   if (status == ARCHIVE_EOF) return std::nullopt;
   if (IsEncrypted(entry)) FailEncrypted();
   ++count_;
-  return ToMember(entry);
+  return ToMember(entry, dialect_.links_have_data);
 }
 
 Bytes LibarchiveReader::ReadData() {
@@ -188,6 +165,10 @@ int LibarchiveReader::FilterCount() const { return archive_filter_count(archive_
 
 uint64_t LibarchiveReader::consumed() const {
   return static_cast<uint64_t>(archive_filter_bytes(archive_.get(), 0));
+}
+
+std::unique_ptr<Decoder> DecodeOnlyMember(SourcePtr archive, const Dialect& dialect) {
+  return std::make_unique<OnlyMember>(std::move(archive), dialect);
 }
 
 }  // namespace lz4sfs::archives

@@ -8,23 +8,11 @@
 #include <string>
 
 #include "codec/archive/archive.h"
+#include "codec/archive/libarchive/feed.h"
 
 struct archive;
 
 namespace lz4sfs::archives {
-
-// Where libarchive gets its bytes from.
-class Feed {
- public:
-  virtual ~Feed() = default;
-
-  // The next bytes, valid until the next call. Empty at the end.
-  virtual Bytes Next() = 0;
-  // Passes over up to `count` bytes, and returns how many.
-  virtual uint64_t Leap(uint64_t /*count*/) { return 0; }
-  // As lseek does. Nothing if the feed cannot go there.
-  virtual std::optional<uint64_t> Seek(int64_t /*offset*/, int /*whence*/) { return std::nullopt; }
-};
 
 // How libarchive is to read one format.
 struct Dialect {
@@ -32,6 +20,7 @@ struct Dialect {
   // The format stores names in Unicode, and they are shown in UTF-8. Otherwise they keep their
   // bytes.
   bool unicode_names = false;
+  bool links_have_data = false;  // A later name of a file may bring its data.
 };
 
 class LibarchiveReader final : public MemberReader {
@@ -57,16 +46,19 @@ class LibarchiveReader final : public MemberReader {
  private:
   struct Callbacks;
 
-  void Open(const Dialect& dialect);
+  void Open();
   void Check(int status);
 
   std::unique_ptr<Feed> own_feed_;
   Feed& feed_;
-  bool unicode_names_;
+  Dialect dialect_;
   std::exception_ptr feed_failure_;
   std::unique_ptr<archive, int (*)(archive*)> archive_;
   uint64_t count_ = 0;
   uint64_t skipped_ = 0;  // The count at the last SkipData.
 };
+
+// The data of an archive's first member. Nothing if it has none.
+std::unique_ptr<Decoder> DecodeOnlyMember(SourcePtr archive, const Dialect& dialect);
 
 }  // namespace lz4sfs::archives

@@ -1,190 +1,135 @@
-// The layout is that of 7zFormat.txt in the LZMA SDK, which calls a block a folder.
-
 #include "codec/archive/seven_zip/header.h"
 
-#include <array>
+#include <sys/stat.h>
 
-#include "codec/base/defer.h"
-#include "codec/xz/coder.h"
+#include "codec/archive/seven_zip/block.h"
+#include "codec/base/limits.h"
+#include "codec/base/text.h"
 
-namespace lz4sfs::archives {
+namespace lz4sfs::archives::seven_zip {
 namespace {
 
-constexpr size_t kStartHeaderSize = 32;
-constexpr size_t kHeaderRangeAt = 12;
-constexpr uint64_t kMostHeaderSize = 256 * kMiB;
-constexpr uint64_t kMostStreamsInBlock = 64;
+constexpr size_t kPlaceAt = 12;
+constexpr int kMostEncodings = 4;
 
-enum Id : uint8_t {
-  kEnd = 0,
-  kHeader = 1,
-  kArchiveProperties = 2,
-  kMainStreams = 4,
-  kPackInfo = 6,
-  kUnpackInfo = 7,
-  kSize = 9,
-  kCrc = 10,
-  kFolder = 11,
-  kCodersUnpackSize = 12,
-  kEncodedHeader = 23,
-};
-
-struct Block {
-  // Of its first coder.
-  std::string method;
-  ByteVector properties;
-  uint64_t outputs = 0;
-  uint64_t bound_outputs = 0;  // A bit for each that feeds another coder.
-  uint64_t size = 0;
-};
-
-struct Streams {
-  Range first_stored;
-  std::vector<Block> blocks;
-};
-
-void Expect(bool holds) {
-  if (!holds) FailDamaged("damaged: invalid 7z header");
+void CheckHeaderSize(uint64_t size) {
+  if (size > limits::kSevenZipHeaderSize)
+    Fail(ErrorKind::kLimit, "its header is over the limit of {}",
+         HumanSize(limits::kSevenZipHeaderSize));
 }
 
-// The leading ones of the first byte count the bytes that follow; its other bits are the highest.
-uint64_t TakeNumber(ByteReader& in) {
-  const auto first = in.Take<uint8_t>();
-  const auto more = static_cast<size_t>(std::countl_one(first));
-  uint64_t number = 0;
-  std::memcpy(&number, in.TakeBytes(more).data(), more);
-  return more >= 7 ? number : number | uint64_t{first & (0x7FU >> more)} << (8 * more);
+ByteVector DecodeHeader(const SourcePtr& file, const Block& block, Password& password) try {
+  CheckHeaderSize(block.size);
+  MemorySink header;
+  DecodeBlock(file, block, password)->DrainTo(header);
+  return std::move(header.bytes);
+} catch (const Error& error) {
+  if (error.kind() == ErrorKind::kDamaged && IsEncrypted(block)) FailWrongPassword();
+  throw;
 }
 
-void SkipDigests(ByteReader& in, uint64_t count) {
-  if (in.Take<uint8_t>() == 0) {
-    const Bytes defined = in.TakeBytes(DivideUp(count, 8));
-    count = 0;
-    for (const uint8_t bits : defined) count += static_cast<uint64_t>(std::popcount(bits));
+void TakeNames(HeaderReader& in, std::vector<Entry>& entries) {
+  Expect(in.Take<uint8_t>() == 0);  // They stand here, and not in another stream.
+  for (Entry& entry : entries) {
+    HeaderReader start = in;
+    size_t size = 0;
+    while (in.Take<uint16_t>() != 0) size += sizeof(uint16_t);
+    entry.name = AsText(start.TakeBytes(size));
   }
-  in.TakeBytes(count * sizeof(uint32_t));
 }
 
-Block TakeBlock(ByteReader& in) {
-  constexpr uint8_t kHasStreamCounts = 0x10;
-  constexpr uint8_t kHasProperties = 0x20;
-  Block block;
-  uint64_t inputs = 0;
-  const uint64_t coders = TakeNumber(in);
-  for (uint64_t coder = 0; coder < coders; ++coder) {
-    const auto flags = in.Take<uint8_t>();
-    const Bytes method = in.TakeBytes(flags & 0x0F);
-    inputs += (flags & kHasStreamCounts) != 0 ? TakeNumber(in) : 1;
-    block.outputs += (flags & kHasStreamCounts) != 0 ? TakeNumber(in) : 1;
-    const Bytes properties = in.TakeBytes((flags & kHasProperties) != 0 ? TakeNumber(in) : 0);
-    if (coder != 0) continue;
-    block.method = AsText(method);
-    AppendBytes(block.properties, properties);
-  }
-  Expect(block.outputs != 0 && block.outputs <= inputs && inputs <= kMostStreamsInBlock);
-  for (uint64_t pair = 1; pair < block.outputs; ++pair) {
-    TakeNumber(in);
-    block.bound_outputs |= uint64_t{1} << (TakeNumber(in) % kMostStreamsInBlock);
-  }
-  const uint64_t stored_streams = inputs - (block.outputs - 1);
-  for (uint64_t i = 0; stored_streams > 1 && i < stored_streams; ++i) TakeNumber(in);
-  return block;
+template <typename T>
+void TakeValues(HeaderReader& in, std::vector<Entry>& entries, T Entry::* field) {
+  const std::vector<bool> defined = in.TakeDefined(entries.size());
+  Expect(in.Take<uint8_t>() == 0);
+  for (size_t i = 0; i < entries.size(); ++i) entries[i].*field = defined[i] ? in.Take<T>() : 0;
 }
 
-Streams TakeStreams(ByteReader& in) {
-  Streams streams;
-  Expect(in.Take<uint8_t>() == kPackInfo);
-  streams.first_stored.offset = kStartHeaderSize + TakeNumber(in);
-  const uint64_t stored_count = TakeNumber(in);
-  Expect(stored_count != 0 && in.Take<uint8_t>() == kSize);
-  streams.first_stored.size = TakeNumber(in);
-  for (uint64_t i = 1; i < stored_count; ++i) TakeNumber(in);
-  auto id = in.Take<uint8_t>();
-  if (id == kCrc) {
-    SkipDigests(in, stored_count);
-    id = in.Take<uint8_t>();
-  }
-  Expect(id == kEnd && in.Take<uint8_t>() == kUnpackInfo && in.Take<uint8_t>() == kFolder);
-  const uint64_t count = TakeNumber(in);
-  Expect(in.Take<uint8_t>() == 0);  // The blocks are described here, and not in another stream.
-  while (streams.blocks.size() < count) streams.blocks.push_back(TakeBlock(in));
-  Expect(in.Take<uint8_t>() == kCodersUnpackSize);
-  for (Block& block : streams.blocks) {
-    for (uint64_t output = 0; output < block.outputs; ++output) {
-      const uint64_t size = TakeNumber(in);
-      if ((block.bound_outputs >> output & 1) == 0) block.size = size;
+std::vector<Entry> TakeEntries(HeaderReader& in, size_t members) {
+  const uint64_t count = in.TakeNumber();
+  Expect(count <= members + in.remaining());
+  std::vector<Entry> entries(count);
+  std::vector<Entry*> empty;
+  for (uint64_t id = 0; (id = in.TakeNumber()) != kEnd;) {
+    HeaderReader property(in.TakeBytes(in.TakeNumber()));
+    if (id == kName) TakeNames(property, entries);
+    if (id == kModified) TakeValues(property, entries, &Entry::time);
+    if (id == kAttributes) TakeValues(property, entries, &Entry::attributes);
+    if (id != kEmptyStream && id != kEmptyFile && id != kDeletion) continue;
+    const std::vector<bool> bits = property.TakeBits(id == kEmptyStream ? count : empty.size());
+    for (size_t i = 0; i < bits.size(); ++i) {
+      if (!bits[i]) continue;
+      if (id == kEmptyFile) empty[i]->is_folder = false;
+      if (id == kDeletion) empty[i]->is_deletion = true;
+      if (id != kEmptyStream) continue;
+      entries[i].has_data = false;
+      entries[i].is_folder = true;
+      empty.push_back(&entries[i]);
     }
   }
-  return streams;
-}
-
-ByteVector DecodeHeader(const Source& file, const Streams& streams) {
-  Expect(streams.blocks.size() == 1 && streams.first_stored.size <= kMostHeaderSize);
-  const Block& block = streams.blocks[0];
-  Expect(block.outputs == 1 && block.size <= kMostHeaderSize &&
-         (block.method == "\3\1\1" || block.method == "\x21"));
-  std::array<lzma_filter, 2> filters = {
-      {{block.method == "\x21" ? LZMA_FILTER_LZMA2 : LZMA_FILTER_LZMA1}, {LZMA_VLI_UNKNOWN}}};
-  xz::Check(lzma_properties_decode(filters.data(), nullptr, block.properties.data(),
-                                   block.properties.size()));
-  const Defer release([&] { lzma_filters_free(filters.data(), nullptr); });
-  uint32_t& dictionary_size = static_cast<lzma_options_lzma*>(filters[0].options)->dict_size;
-  dictionary_size = static_cast<uint32_t>(std::min<uint64_t>(dictionary_size, block.size));
-  xz::Coder coder;
-  xz::Check(lzma_raw_decoder(coder.get(), filters.data()));
-  const ByteVector stored = file.Read(streams.first_stored);
-  ByteVector header(block.size);
-  coder->next_in = stored.data();
-  coder->avail_in = stored.size();
-  coder->next_out = header.data();
-  coder->avail_out = header.size();
-  // Without an end mark, the decoder may stumble over what follows the last byte that is wanted.
-  const lzma_ret status = lzma_code(coder.get(), LZMA_RUN);
-  if (coder->avail_out != 0) xz::Check(status);
-  Expect(coder->avail_out == 0);
-  return header;
-}
-
-std::vector<uint64_t> ReadSizes(const Source& file) {
-  auto range = Load<Range>(&file.Read({0, kStartHeaderSize})[kHeaderRangeAt]);
-  range.offset += kStartHeaderSize;
-  Expect(range.size != 0 && range.size <= kMostHeaderSize);
-  ByteVector header = file.Read(range);
-  if (ByteReader in(header, "the 7z header"); in.Take<uint8_t>() == kEncodedHeader) {
-    header = DecodeHeader(file, TakeStreams(in));
-  }
-  ByteReader in(header, "the 7z header");
-  Expect(in.Take<uint8_t>() == kHeader);
-  auto id = in.Take<uint8_t>();
-  if (id == kArchiveProperties) {
-    while (TakeNumber(in) != kEnd) in.TakeBytes(TakeNumber(in));
-    id = in.Take<uint8_t>();
-  }
-  Expect(id == kMainStreams);
-  std::vector<uint64_t> sizes;
-  for (const Block& block : TakeStreams(in).blocks) sizes.push_back(block.size);
-  return sizes;
+  return entries;
 }
 
 }  // namespace
 
-std::vector<uint64_t> SevenZipBlockSizes(const Source& file) {
-  // libarchive takes a header that starts with zeros for that of an empty archive.
-  const ByteVector start = file.Read({0, kStartHeaderSize});
-  const auto range = Load<Range>(&start[kHeaderRangeAt]);
-  const auto crc_of = [](Bytes bytes) { return lzma_crc32(bytes.data(), bytes.size(), 0); };
-  if (crc_of(Bytes(start).subspan(kHeaderRangeAt)) != Load<uint32_t>(&start[kHeaderRangeAt - 4]) ||
-      (range.size != 0 && range.size <= kMostHeaderSize &&
-       crc_of(file.Read({range.offset + kStartHeaderSize, range.size})) !=
-           Load<uint32_t>(&start[kStartHeaderSize - 4]))) {
-    FailDamaged("damaged: wrong checksum for its header");
-  }
-  try {
-    return ReadSizes(file);
-  } catch (const Error& error) {
-    if (error.kind() != ErrorKind::kDamaged && error.kind() != ErrorKind::kUnsupported) throw;
-    return {};
-  }
+bool IsStartHeader(Bytes head) {
+  return head.size() >= kStartHeaderSize && AsText(head).starts_with(kMagic) &&
+         Crc32(head.subspan(kPlaceAt, kStartHeaderSize - kPlaceAt)) ==
+             Load<uint32_t>(&head[kPlaceAt - 4]);
 }
 
-}  // namespace lz4sfs::archives
+Range LocateHeader(const Source& file) {
+  const ByteVector start = file.Read({0, kStartHeaderSize});
+  if (!IsStartHeader(start)) FailDamaged("damaged or unfinished: wrong checksum for its header");
+  const auto place = Load<Range>(&start[kPlaceAt]);
+  if (!place.Within(file.size() - kStartHeaderSize))
+    FailDamaged("truncated: the file ends before its header, which names its members");
+  return {kStartHeaderSize + place.offset, place.size};
+}
+
+Header ReadHeader(const SourcePtr& file, Password& password) {
+  const Range place = LocateHeader(*file);
+  CheckHeaderSize(place.size);
+  ByteVector bytes = file->Read(place);
+  if (Crc32(bytes) != Load<uint32_t>(file->Read({kStartHeaderSize - 4, 4}).data()))
+    FailDamaged("damaged: wrong checksum for its header");
+  Header header;
+  if (bytes.empty()) return header;
+  for (int count = 0; count < kMostEncodings && !bytes.empty() && bytes[0] == kEncodedHeader;
+       ++count) {
+    HeaderReader in(Bytes(bytes).subspan(1));
+    const std::vector<Block> blocks = TakeBlocks(in);
+    Expect(blocks.size() == 1);
+    header.encrypted = header.encrypted || IsEncrypted(blocks[0]);
+    bytes = DecodeHeader(file, blocks[0], password);
+  }
+  header.bytes = std::make_shared<ByteVector>(std::move(bytes));
+  HeaderReader in(*header.bytes);
+  in.Take(kHeader);
+  if (in.TakeIf(kArchiveProperties)) {
+    while (in.TakeNumber() != kEnd) in.TakeBytes(in.TakeNumber());
+  }
+  if (in.TakeIf(kMoreStreams)) TakeBlocks(in);
+  if (in.TakeIf(kMainStreams)) header.blocks = TakeBlocks(in);
+  size_t members = 0;
+  for (const Block& block : header.blocks) {
+    members += block.members.size();
+    header.encrypted = header.encrypted || IsEncrypted(block);
+  }
+  if (in.TakeIf(kFiles)) header.entries = TakeEntries(in, members);
+  in.Take(kEnd);
+  Expect(std::cmp_equal(std::ranges::count(header.entries, true, &Entry::has_data), members));
+  return header;
+}
+
+uint32_t ModeOf(const Entry& entry) {
+  constexpr uint32_t kReadOnly = 1;
+  constexpr uint32_t kHasUnixMode = 0x8000;
+  const uint32_t mode = (entry.attributes & kHasUnixMode) != 0 ? entry.attributes >> 16 : 0;
+  if (entry.is_folder) return S_IFDIR | (mode != 0 ? mode & 07777 : 0755);
+  if (S_ISLNK(mode) && entry.has_data) return S_IFLNK | 0777;
+  if (mode != 0) return S_IFREG | (mode & 07777);
+  return S_IFREG | ((entry.attributes & kReadOnly) != 0 ? 0444 : 0644);
+}
+
+}  // namespace lz4sfs::archives::seven_zip

@@ -1,13 +1,34 @@
 #pragma once
 
-#include <vector>
+#include "codec/archive/seven_zip/streams.h"
+#include "codec/image/member.h"
 
-#include "codec/io/source.h"
+namespace lz4sfs::archives::seven_zip {
 
-namespace lz4sfs::archives {
+// What a 7z file says of one member, as it stands there.
+struct Entry {
+  std::string_view name;  // In UTF-16.
+  uint64_t time = 0;      // 0 if it has none.
+  uint32_t attributes = 0;
+  bool has_data = true;  // It is the next member of the blocks.
+  bool is_folder = false;
+  bool is_deletion = false;
+};
 
-// The decoded size of each solid block of a 7z file, which libarchive keeps to itself. Empty if the
-// header cannot be read; libarchive, which checks it, says why.
-std::vector<uint64_t> SevenZipBlockSizes(const Source& file);
+struct Header {
+  std::shared_ptr<const ByteVector> bytes;  // The names point into these.
+  std::vector<Block> blocks;
+  std::vector<Entry> entries;
+  bool encrypted = false;  // It, or any block.
+};
 
-}  // namespace lz4sfs::archives
+// True if `head` starts with the first 32 bytes of a 7z file, whose CRC is right.
+bool IsStartHeader(Bytes head);
+// Throws unless the file holds all of its header, which stands at its end.
+Range LocateHeader(const Source& file);
+Header ReadHeader(const SourcePtr& file, Password& password);
+
+// Its type and permissions.
+uint32_t ModeOf(const Entry& entry);
+
+}  // namespace lz4sfs::archives::seven_zip

@@ -2,9 +2,11 @@
 
 #include "codec/archive/archive.h"
 
-namespace lz4sfs::archives {
+namespace lz4sfs::archives::seven_zip {
 
-bool LooksLike7z(Bytes head);
-ArchivePtr Open7z(InputPtr input);
+bool Recognises(Bytes head);
+// True if a 7z file stands behind a program that unpacks it.
+bool IsHiddenIn(const Source& file);
+ArchivePtr Open(const Opening& opening);
 
-}  // namespace lz4sfs::archives
+}  // namespace lz4sfs::archives::seven_zip

@@ -109,6 +109,11 @@ void TarHeaders::AddHeader(Bytes block) {
   }
 }
 
+bool TarHeaders::StoresHoles() const {
+  constexpr std::string_view kKey = "SUN.holesdata";
+  return pax_.find(kKey) != std::string::npos && KeysOf(pax_).contains(kKey);
+}
+
 void TarHeaders::Amend(image::Member& member) const {
   if (member.xattrs.empty() || pax_.find('%') == std::string::npos) return;
   const std::set<std::string_view> keys = KeysOf(pax_);

@@ -20,6 +20,8 @@ class TarHeaders {
   void Add(Bytes block);
   // Undoes the escapes in the names of extended attributes.
   void Amend(image::Member& member) const;
+  // True for a sparse file of Solaris.
+  bool StoresHoles() const;
 
  private:
   void AddHeader(Bytes block);

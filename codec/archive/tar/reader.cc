@@ -103,11 +103,13 @@ TarReader::~TarReader() = default;
 std::optional<image::Member> TarReader::Next() {
   if (members_) InContext(context_, [this] { FinishMember(); });
   std::optional<image::Member> member;
+  bool holes_stored = false;
   if (FindHeader()) {
     TarHeaders& headers = feed_->headers.emplace();
     if (!members_) members_.emplace(*feed_, kTar);
     member = members_->Next();
     if (member) headers.Amend(*member);
+    holes_stored = headers.StoresHoles();
     feed_->headers.reset();
   }
   if (!member) {
@@ -115,7 +117,7 @@ std::optional<image::Member> TarReader::Next() {
     return std::nullopt;
   }
   context_ = MemberContext(*member);
-  data_ = {feed_->position(), member->DataSize()};
+  data_ = {feed_->position(), holes_stored ? member->size : member->DataSize()};
   feed_->ExpectDataUntil(data_.end());
   return member;
 }
@@ -124,7 +126,7 @@ void TarReader::FinishMember() {
   members_->SkipData();
   if (feed_->given() != members_->consumed() ||
       (data_.size != 0 && feed_->position() != data_.offset + RoundUp(data_.size, kTarBlockSize))) {
-    FailDamaged("damaged: its data does not have the stated size");
+    FailSize();
   }
 }
 

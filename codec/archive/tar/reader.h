@@ -27,8 +27,8 @@ class TarReader final : public MemberReader {
     return leftovers;
   }
 
-  // After Next: where the member's data starts in the input.
-  uint64_t data_offset() const { return data_.offset; }
+  // After Next: where the member's data lies in the input. Solaris stores its holes too.
+  Range stored() const { return data_; }
 
  private:
   class BlockFeed;

@@ -5,6 +5,6 @@
 namespace lz4sfs::archives {
 
 // Its members' data is read in place.
-ArchivePtr OpenTar(InputPtr input);
+ArchivePtr OpenTar(const Opening& opening);
 
 }  // namespace lz4sfs::archives

@@ -1,59 +1,40 @@
 #pragma once
 
-// The central directory at the end of a zip file. The layout is that of PKWARE's APPNOTE.
+// The central directory at the end of a zip file.
 
-#include <optional>
-#include <string>
-
-#include "codec/image/member.h"
+#include "codec/archive/zip/entry.h"
 #include "codec/io/source.h"
 
-namespace lz4sfs::archives {
+namespace lz4sfs::archives::zip {
 
-inline constexpr std::string_view kZipLocalMagic = "PK\3\4";
-inline constexpr std::string_view kZipEndMagic = "PK\5\6";
-
-// All that it takes to decode and check a member.
-struct ZipData {
-  uint64_t header_offset = 0;  // Of its local header, in the file.
-  uint64_t stored_size = 0;
-  uint64_t size = 0;
-  uint64_t name_checksum = 0;  // The local header repeats the name.
-  uint32_t crc = 0;
-  uint16_t method = 0;
-  uint16_t flags = 0;
+struct DirectoryPlace {
+  Range stored;
+  uint64_t count = 0;
+  // Where the offsets of each piece count from. A zip in one piece may stand behind a prefix.
+  std::vector<uint64_t> disk_starts;
 };
 
-struct ZipEntry {
-  image::Member member;  // A symbolic link's target is its data, and is not read here.
-  ZipData data;
-};
+// A zip of several pieces is a JoinedSource.
+DirectoryPlace LocateDirectory(const Source& zip);
+
+// How many pieces come before this last one of a zip. 0 also if it is no such piece.
+uint64_t CountEarlierPieces(const Source& last);
 
 // Reads the entries in order. It throws unless they are exactly those that the end record counts.
-class ZipDirectory {
+class Directory final : public Entries {
  public:
   // `zip` must outlive the directory.
-  explicit ZipDirectory(const Source& zip) : ZipDirectory(zip, Locate(zip)) {}
+  Directory(const Source& zip, const std::string& name_charset);
 
-  std::optional<ZipEntry> Next();
+  // For reserving memory: about the count of the entries, and the most that their names take.
+  std::pair<size_t, size_t> Bounds() const;
+  std::optional<Entry> Next() override;
 
  private:
-  struct Place {
-    Range stored;
-    uint64_t count = 0;
-    uint64_t prefix_size = 0;  // Of what stands before the zip, and is not counted in its offsets.
-  };
-
-  ZipDirectory(const Source& zip, const Place& place);
-
-  static Place Locate(const Source& zip);
-  static Place PlaceFor(const Source& zip, uint64_t end_record_offset);
-  time_t LocalTime(uint32_t dos_time);
-
-  Place place_;
+  DirectoryPlace place_;
   SourceCursor in_;
+  EntryParser parser_;
   uint64_t count_ = 0;
-  std::optional<std::pair<uint32_t, time_t>> last_time_;
 };
 
-}  // namespace lz4sfs::archives
+}  // namespace lz4sfs::archives::zip

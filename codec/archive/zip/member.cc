@@ -1,203 +1,198 @@
 #include "codec/archive/zip/member.h"
 
-#define ZLIB_CONST
-#include <archive.h>
-#include <zlib.h>
+#include "codec/archive/checked.h"
+#include "codec/archive/methods.h"
+#include "codec/archive/seven_zip_program.h"
+#include "codec/archive/zip/crypto.h"
+#include "codec/archive/zip/rare_methods.h"
+#include "codec/base/counters.h"
+#include "codec/base/per_thread.h"
+#include "codec/base/text.h"
+#include "codec/gzip/inflater.h"
 
-#include <array>
-
-#include "codec/archive/libarchive/reader.h"
-#include "codec/base/hash.h"
-
-namespace lz4sfs::archives {
+namespace lz4sfs::archives::zip {
 namespace {
 
-constexpr size_t kLocalHeaderSize = 30;
-constexpr uint16_t kEncrypted = 1;
-constexpr uint16_t kHasDescriptor = 8;
-
-Range StoredRange(const Source& zip, const ZipData& data) {
-  const Range fixed{data.header_offset, kLocalHeaderSize};
-  const ByteVector header = fixed.Within(zip.size()) ? zip.Read(fixed) : ByteVector();
-  if (AsText(header).starts_with(kZipLocalMagic)) {
-    const Range name{fixed.end(), Load<uint16_t>(&header[26])};
-    const Range stored{name.end() + Load<uint16_t>(&header[28]), data.stored_size};
-    // An entry whose sizes and CRC are wiped out would pass for an empty file.
-    const bool emptied = data.size == 0 && Load<uint32_t>(&header[14]) != 0 &&
-                         (Load<uint16_t>(&header[6]) & kHasDescriptor) == 0;
-    if (!emptied && stored.Within(zip.size()) && Checksum(zip.Read(name)) == data.name_checksum)
-      return stored;
-  }
-  FailDamaged("damaged: the header at byte {} does not match the zip's directory",
-              data.header_offset);
-}
-
-class Stored final : public Decoder {
- public:
-  Stored(const Source& zip, Range stored, const ZipData& /*data*/) : zip_(zip), left_(stored) {}
-
-  size_t Read(MutableBytes out) override {
-    const size_t count = std::min(out.size(), left_.size);
-    zip_.ReadAt(left_.offset, out.first(count));
-    left_ = {left_.offset + count, left_.size - count};
-    return count;
-  }
-
- private:
-  const Source& zip_;
-  Range left_;
-};
-
-class Deflated final : public Decoder {
- public:
-  Deflated(const Source& zip, Range stored, const ZipData& /*data*/) : in_(zip, stored) {
-    if (inflateInit2(&stream_, -MAX_WBITS) != Z_OK) throw std::bad_alloc();
-  }
-  ~Deflated() override { inflateEnd(&stream_); }
-  Deflated(const Deflated&) = delete;
-  Deflated& operator=(const Deflated&) = delete;
-
-  size_t Read(MutableBytes out) override {
-    const auto room = static_cast<uInt>(std::min(out.size(), kGiB));
-    stream_.next_out = out.data();
-    stream_.avail_out = room;
-    while (!ended_ && stream_.avail_out == room) {
-      const Bytes ahead = in_.Peek();
-      stream_.next_in = ahead.data();
-      stream_.avail_in = static_cast<uInt>(ahead.size());
-      const int status = inflate(&stream_, Z_NO_FLUSH);
-      in_.Skip(ahead.size() - stream_.avail_in);
-      if (status == Z_MEM_ERROR) throw std::bad_alloc();
-      ended_ = status == Z_STREAM_END;
-      if (!ended_ && status != Z_OK)
-        FailDamaged("damaged: invalid data near byte {}", in_.position());
-    }
-    return room - stream_.avail_out;
-  }
-
- private:
-  SourceCursor in_;
-  z_stream stream_{};
-  bool ended_ = false;
-};
-
-// libarchive decodes the rarer methods. It is shown a zip of this one member, under a header that
-// states all that the real one may have left for later.
-class ThroughLibarchive final : public Decoder, private Feed {
- public:
-  ThroughLibarchive(const Source& zip, Range stored, const ZipData& data)
-      : header_(HeaderFor(data)), in_(zip, stored), reader_(*this, {[](archive* handle) {
-          archive_read_support_format_zip_streamable(handle);
-        }}) {
-    reader_.Next();
-  }
-
-  size_t Read(MutableBytes out) override {
-    if (pending_.empty() && !ended_) pending_ = reader_.ReadData();
-    ended_ = pending_.empty();
-    return MoveFront(pending_, out);
-  }
-
- private:
-  static ByteVector HeaderFor(const ZipData& data) {
-    ByteVector header(kZipLocalMagic.begin(), kZipLocalMagic.end());
-    Append(header, std::array<uint16_t, 5>{63, static_cast<uint16_t>(data.flags & ~kHasDescriptor),
-                                           data.method, 0, 0});
-    Append(header, std::array{data.crc, UINT32_MAX, UINT32_MAX});
-    // The sizes of the name and of the extra field; the name; the zip64 field.
-    Append(header, std::array<uint16_t, 2>{1, 20});
-    header.push_back('m');
-    Append(header, std::array<uint16_t, 2>{1, 16});
-    Append(header, std::array{data.size, data.stored_size});
-    return header;
-  }
-
-  Bytes Next() override {
-    if (!std::exchange(header_given_, true)) return header_;
-    if (in_.remaining() != 0) return in_.Take(in_.Peek().size());
-    // Some of its decoders look past the data.
-    static constexpr std::array<uint8_t, 64> kAfter = {'P', 'K', 5, 6};
-    return std::exchange(end_given_, true) ? Bytes() : Bytes(kAfter);
-  }
-
-  ByteVector header_;
-  bool header_given_ = false;
-  bool end_given_ = false;
-  SourceCursor in_;
-  LibarchiveReader reader_;
-  Bytes pending_;
-  bool ended_ = false;
-};
-
-class Checked final : public Decoder {
- public:
-  Checked(std::unique_ptr<Decoder> inner, const ZipData& data)
-      : inner_(std::move(inner)), left_(data.size), stated_crc_(data.crc) {
-    if (left_ == 0) CheckEnd();
-  }
-
-  size_t Read(MutableBytes out) override {
-    if (left_ == 0) return 0;
-    const size_t count = inner_->Read(out.first(std::min(out.size(), left_)));
-    if (count == 0) FailSize();
-    crc_ = crc32_z(crc_, out.data(), count);
-    left_ -= count;
-    if (left_ == 0) CheckEnd();
-    return count;
-  }
-
- private:
-  [[noreturn]] static void FailSize() {
-    FailDamaged("damaged: its data does not have the stated size");
-  }
-
-  void CheckEnd() {
-    if (uint8_t more = 0; inner_->Read({&more, 1}) != 0) FailSize();
-    if (crc_ != stated_crc_) FailDamaged("damaged: its data does not match its CRC");
-  }
-
-  std::unique_ptr<Decoder> inner_;
-  uint64_t left_;
-  uLong stated_crc_;
-  uLong crc_ = 0;
-};
-
-template <typename Kind>
-std::unique_ptr<Decoder> Make(const Source& zip, Range stored, const ZipData& data) {
-  return std::make_unique<Kind>(zip, stored, data);
-}
+enum MethodNumber : uint8_t { kStored = 0, kDeflate = 8, kAes = 99 };
 
 struct Method {
-  uint16_t number;
-  std::unique_ptr<Decoder> (*make)(const Source&, Range, const ZipData&);
+  uint8_t number;
+  std::string_view name;
+  std::unique_ptr<Decoder> (*decode)(SourcePtr stored) = nullptr;
+  bool libarchive_has_it = false;
+
+  bool takes_program() const { return decode == nullptr && !libarchive_has_it; }
 };
 
 constexpr std::array kMethods = {
-    Method{0, Make<Stored>},
-    Method{8, Make<Deflated>},
-    Method{12, Make<ThroughLibarchive>},  // bzip2
-    Method{14, Make<ThroughLibarchive>},  // LZMA
-    Method{93, Make<ThroughLibarchive>},  // zstd
-    Method{95, Make<ThroughLibarchive>},  // xz
-    Method{98, Make<ThroughLibarchive>},  // PPMd
+    Method{kStored, "no compression", DecodeStored},
+    Method{kDeflate, "deflate", DecodeDeflate},
+    Method{1, "Shrink"},
+    Method{6, "Implode"},
+    Method{9, "Deflate64"},
+    Method{12, "bzip2", DecodeBzip2},
+    Method{14, "LZMA", nullptr, true},
+    Method{20, "zstd", DecodeZstd},
+    Method{93, "zstd", DecodeZstd},
+    Method{95, "xz", DecodeXz},
+    Method{98, "PPMd", nullptr, true},
 };
 
-const Method& MethodOf(const ZipData& data) {
-  if ((data.flags & kEncrypted) != 0) FailEncrypted();
+const Method& MethodOf(uint8_t number, uint64_t stored_size) {
   // Writers leave out all data of an empty file, whatever its method.
-  if (data.stored_size == 0) return kMethods[0];
-  const auto* method = std::ranges::find(kMethods, data.method, &Method::number);
+  if (stored_size == 0) return kMethods[0];
+  const auto* method = std::ranges::find(kMethods, number, &Method::number);
   if (method != kMethods.end()) return *method;
-  Fail(ErrorKind::kUnsupported, "it uses the compression method {}{}, which lz4sfs lacks",
-       data.method, data.method == 9 ? " (Deflate64)" : "");
+  Fail(ErrorKind::kUnsupported, "it uses the compression method {}, which lz4sfs lacks", number);
 }
+
+// A zip does not say how its password was encoded. Windows uses a code page.
+std::vector<std::string> Spellings(const std::string& password, const std::string& name_charset) {
+  std::vector<std::string> spellings = {password};
+  if (IsAscii(password)) return spellings;
+  for (const std::string& charset :
+       std::vector<std::string>{name_charset, "CP437", "CP850", "CP1252"}) {
+    try {
+      if (!charset.empty()) spellings.push_back(Converter("UTF-8", charset).Convert(password));
+    } catch (const Error&) {  // NOLINT(bugprone-empty-catch): then it was not written in that one.
+    }
+  }
+  return spellings;
+}
+
+// The usual member takes one read, and no decoder is set up for it. False for any other.
+bool DecodeQuickly(const Source& zip, const Location& location, MutableBytes out) {
+  constexpr size_t kLargestKept = 256 * kKiB;
+  const bool deflated = location.method == kDeflate && location.stored_size <= 2 * kLargestWindow;
+  if (location.encrypted() ||
+      (!deflated && (location.method != kStored || location.stored_size != out.size())))
+    return false;
+  // It is taken away meanwhile: this zip may be a member of another.
+  static const PerThread<Buffer> kept;
+  Buffer buffer = std::exchange(*kept, {});
+  const Bytes stored =
+      ReadLocalHeader(zip, location, out.size(), location.stored_size, buffer).ahead;
+  if (!deflated) CopyBytes(stored, out.data());
+  const bool sound = (!deflated || gzip::InflateWhole(stored, out)) && Crc32(out) == location.crc;
+  if (buffer.size() <= kLargestKept) *kept = std::move(buffer);
+  counters.decoded_bytes.Add(out.size());
+  return sound;
+}
+
+// A large deflated member seeks as gzip does. Any other has one span, and gets a shadow.
+class LargeMember final : public Framing {
+ public:
+  LargeMember(std::function<std::unique_ptr<Decoder>()> start, SourcePtr deflated, uint64_t size)
+      : start_(std::move(start)), deflated_(std::move(deflated)), size_(size) {}
+
+  std::optional<SpanTable> OwnSpans() const override {
+    if (deflated_ != nullptr) return std::nullopt;
+    SpanTable table;
+    table.Add(size_, {});
+    return table;
+  }
+  bool HasRestartPoints() const override { return deflated_ != nullptr; }
+
+  std::unique_ptr<Decoder> Start() const override { return start_(); }
+  std::unique_ptr<Decoder> Resume(const Span& span, Bytes state) const override {
+    return deflated_ != nullptr ? ResumeDeflate(deflated_, span, state) : Start();
+  }
+
+ private:
+  std::function<std::unique_ptr<Decoder>()> start_;
+  SourcePtr deflated_;
+  uint64_t size_;
+};
 
 }  // namespace
 
-void CheckZipMethod(const ZipData& data) { MethodOf(data); }
-
-std::unique_ptr<Decoder> DecodeZipMember(const Source& zip, const ZipData& data) {
-  return std::make_unique<Checked>(MethodOf(data).make(zip, StoredRange(zip, data), data), data);
+void CheckMethod(const Location& location) {
+  if (location.encrypted() && (location.flags & kStrongEncryption) != 0)
+    Fail(ErrorKind::kUnsupported,
+         "it is encrypted in PKWARE's strong way, which lz4sfs lacks, whatever the password");
+  if (location.encrypted() && location.method == kAes) return;  // Its local header tells.
+  if (const Method& method = MethodOf(location.method, location.stored_size);
+      method.takes_program())
+    NeedSevenZipProgram(method.name);
 }
 
-}  // namespace lz4sfs::archives
+void MemberOpener::CheckHeader(const Location& location, uint64_t size) const {
+  Buffer buffer;
+  ReadLocalHeader(*zip_, location, size, 0, buffer);
+}
+
+MemberOpener::Opened MemberOpener::Open(const Location& location, uint64_t size) const {
+  Buffer buffer;
+  const LocalHeader header = ReadLocalHeader(*zip_, location, size, 0, buffer);
+  const SourcePtr stored = std::make_shared<SliceSource>(zip_, header.stored);
+  Opened member{stored, location, size, location.crc};
+  if (!location.encrypted() || location.stored_size == 0) return member;
+
+  // The field has a version, "AE", the strength and the true method.
+  const Bytes aes =
+      location.method == kAes ? FindField(header.extra, kAesField).value_or(Bytes()) : Bytes();
+  if (location.method == kAes) {
+    if (aes.size() < 7 || aes[4] < 1 || aes[4] > 3)
+      FailDamaged("damaged: its header does not say how it is encrypted");
+    member.location.method = aes[6] == 0 ? aes[5] : UINT8_MAX;
+    if (aes[0] == 2) member.crc.reset();
+  }
+  const auto check = static_cast<uint8_t>(
+      (location.flags & kHasDescriptor) != 0 ? header.fields.dos_time >> 8 : location.crc >> 24);
+  member.password = options_.password->Get();
+  for (const std::string& spelling : Spellings(*member.password, options_.name_charset)) {
+    member.stored =
+        aes.empty() ? DecryptOld(stored, spelling, check) : DecryptAes(stored, spelling, aes[4]);
+    if (member.stored != nullptr) return member;
+  }
+  FailWrongPassword();
+}
+
+std::unique_ptr<Decoder> MemberOpener::Start(const Opened& member) const {
+  const Method& method = MethodOf(member.location.method, member.stored->size());
+  std::unique_ptr<Decoder> decoder;
+  if (method.takes_program()) {
+    decoder = DecodeWithSevenZip(zip_, member.location, member.size, method.name, member.password);
+  } else if (method.libarchive_has_it) {
+    decoder = DecodeWithLibarchive(member.stored, member.location, member.size);
+  } else {
+    decoder = method.decode(member.stored);
+  }
+  return Checked(std::move(decoder), {{member.size, member.crc}});
+}
+
+std::unique_ptr<Decoder> MemberOpener::Start(const Location& location, uint64_t size) const {
+  return Start(Open(location, size));
+}
+
+void MemberOpener::CheckPassword(const Location& location, uint64_t size) const try {
+  const Opened member = Open(location, size);
+  // A wrong one that has come this far gives noise, which hardly passes for compressed data.
+  Start(member)->Skip(member.location.method == kStored ? kLargestWindow : 64 * kKiB);
+} catch (const Error& error) {
+  if (error.kind() != ErrorKind::kDamaged) throw;
+  FailWrongPassword();
+}
+
+void MemberOpener::Decode(const Location& location, MutableBytes out) const {
+  // The longer way also finds the cause of a fault.
+  if (!DecodeQuickly(*zip_, location, out)) Start(location, out.size())->ReadFully(out);
+}
+
+LoneMembers::Large MemberOpener::OpenLarge(const Location& location, uint64_t size) const {
+  const Opened member = Open(location, size);
+  const uint8_t method = member.location.method;
+  if (method != kStored) {
+    return {.framing =
+                std::make_shared<LargeMember>([*this, member] { return Start(member); },
+                                              method == kDeflate ? member.stored : nullptr, size),
+            .stored = member.stored};
+  }
+  if (member.stored->size() != size) FailSize();
+  if (!location.encrypted()) return {.in_place = CheckedInPlace(member.stored, location.crc)};
+  // Only the CRC tells a wrong password for certain.
+  if (location.method != kAes) Start(member)->Skip(size);
+  return {.in_place = std::make_shared<PlainStream>(member.stored)};
+}
+
+}  // namespace lz4sfs::archives::zip

@@ -1,17 +1,48 @@
 #pragma once
 
-#include <memory>
+#include "codec/archive/archive.h"
+#include "codec/archive/zip/entry.h"
 
-#include "codec/archive/zip/directory.h"
-#include "codec/stream/framing.h"
+namespace lz4sfs::archives::zip {
 
-namespace lz4sfs::archives {
+// Throws kUnsupported if nothing here decodes the member.
+void CheckMethod(const Location& location);
 
-// Throws kUnsupported if the member is encrypted, or its method is unknown.
-void CheckZipMethod(const ZipData& data);
+// Decodes and checks the members of one zip. For any number of threads.
+class MemberOpener {
+ public:
+  // `options` must outlive the opener.
+  MemberOpener(SourcePtr zip, const ReadOptions& options)
+      : zip_(std::move(zip)), options_(options) {}
 
-// The read that reaches the member's last byte checks its size and CRC. `zip` must outlive the
-// decoder.
-std::unique_ptr<Decoder> DecodeZipMember(const Source& zip, const ZipData& data);
+  const Source& zip() const { return *zip_; }
 
-}  // namespace lz4sfs::archives
+  // Reads only what stands in front of the data.
+  void CheckHeader(const Location& location, uint64_t size) const;
+  // Throws if the password is missing, or fails what checks are quick to make.
+  void CheckPassword(const Location& location, uint64_t size) const;
+
+  // The read that reaches the member's last byte checks its size and CRC.
+  std::unique_ptr<Decoder> Start(const Location& location, uint64_t size) const;
+  // As those of LoneMembers.
+  void Decode(const Location& location, MutableBytes out) const;
+  LoneMembers::Large OpenLarge(const Location& location, uint64_t size) const;
+
+ private:
+  // A member with its encryption taken off.
+  struct Opened {
+    SourcePtr stored;
+    Location location;  // It has the true method.
+    uint64_t size;
+    std::optional<uint32_t> crc;  // With AES there may be none.
+    std::optional<std::string> password;
+  };
+
+  Opened Open(const Location& location, uint64_t size) const;
+  std::unique_ptr<Decoder> Start(const Opened& member) const;
+
+  SourcePtr zip_;
+  const ReadOptions& options_;
+};
+
+}  // namespace lz4sfs::archives::zip

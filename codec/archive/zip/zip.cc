@@ -1,120 +1,201 @@
 #include "codec/archive/zip/zip.h"
 
+#include <set>
+
 #include <sys/stat.h>
 
-#include <unordered_set>
-
-#include "codec/archive/member_spans.h"
+#include "codec/archive/zip/directory.h"
 #include "codec/archive/zip/member.h"
+#include "codec/archive/zip/remains.h"
+#include "codec/base/limits.h"
+#include "codec/base/search.h"
+#include "codec/lz4s/v2/container.h"
+#include "codec/stream/crc_tally.h"
 
-namespace lz4sfs::archives {
+namespace lz4sfs::archives::zip {
 namespace {
 
-// Each member is a span, and the span's own fields hold the rest of its ZipData.
-void AddSpan(const ZipData& data, SpanTable& table) {
-  table.Add(data.size, {data.header_offset, data.stored_size},
-            uint64_t{data.crc} << 32 | uint64_t{data.method} << 16 | data.flags);
-  table.spans.back().checksum = data.name_checksum;
-}
+using lz4s::v2::ReadRecord;
 
-class ZipFraming final : public MemberFraming {
+// A record for each member that has data, in the order of the content, and one for its end.
+constexpr std::string_view kMembersSection = "members";
+
+struct Record {
+  uint64_t content_offset;
+  Location location;
+};
+
+class Members final : public LoneMembers {
  public:
-  ZipFraming(const lz4s::v2::Container& list, SourcePtr zip)
-      : MemberFraming(list), zip_(std::move(zip)) {}
+  Members(MemberOpener opener, SourcePtr records)
+      : opener_(std::move(opener)), records_(std::move(records)), size_(StartOf(count())) {}
 
-  std::unique_ptr<Decoder> Resume(const Span& span, Bytes /*state*/) const override {
-    return DecodeZipMember(*zip_, {.header_offset = span.stored.offset,
-                                   .stored_size = span.stored.size,
-                                   .size = span.decoded.size,
-                                   .name_checksum = span.checksum,
-                                   .crc = static_cast<uint32_t>(span.context >> 32),
-                                   .method = static_cast<uint16_t>(span.context >> 16),
-                                   .flags = static_cast<uint16_t>(span.context)});
+  uint64_t size() const override { return size_; }
+
+  Range MemberAt(uint64_t offset) const override {
+    const uint64_t number = NumberAt(offset);
+    return {StartOf(number), StartOf(number + 1) - StartOf(number)};
+  }
+
+  void Decode(uint64_t offset, MutableBytes out) const override {
+    opener_.Decode(LocationAt(offset), out);
+  }
+
+  Large OpenLarge(uint64_t offset) const override {
+    return opener_.OpenLarge(LocationAt(offset), MemberAt(offset).size);
   }
 
  private:
-  SourcePtr zip_;
+  uint64_t count() const { return (records_->size() / sizeof(Record)) - 1; }
+  uint64_t StartOf(uint64_t number) const {
+    return ReadRecord<Record>(*records_, number).content_offset;
+  }
+  uint64_t NumberAt(uint64_t offset) const {
+    return PartitionPoint(count(), [&](uint64_t number) { return StartOf(number) <= offset; }) - 1;
+  }
+  Location LocationAt(uint64_t offset) const {
+    return ReadRecord<Record>(*records_, NumberAt(offset)).location;
+  }
+
+  MemberOpener opener_;
+  SourcePtr records_;
+  uint64_t size_;
 };
 
-class ZipReader final : public MemberReader {
+class Reader final : public MemberReader {
  public:
-  explicit ZipReader(SourcePtr zip) : zip_(std::move(zip)), directory_(*zip_) {}
+  Reader(MemberOpener opener, std::unique_ptr<Entries> entries)
+      : opener_(std::move(opener)), entries_(std::move(entries)) {}
 
   std::optional<image::Member> Next() override {
-    std::optional<ZipEntry> entry = directory_.Next();
+    std::optional<Entry> entry = entries_->Next();
     if (!entry) return std::nullopt;
-    data_ = entry->data;
+    location_ = entry->location;
+    size_ = entry->size;
     decoder_ = nullptr;
-    InContext(MemberContext(entry->member), [&] { Complete(entry->member); });
+    InMember(entry->member, [&] { Complete(entry->member); });
     return std::move(entry->member);
   }
 
   Bytes ReadData() override {
-    if (decoder_ == nullptr) decoder_ = DecodeZipMember(*zip_, data_);
-    return buffer_.span().first(decoder_->ReadFully(buffer_.span()));
+    if (decoder_ == nullptr) decoder_ = opener_.Start(location_, size_);
+    const MutableBytes room = buffer_.Scratch(256 * kKiB);
+    return room.first(decoder_->ReadFully(room));
   }
 
-  const ZipData& data() const { return data_; }
+  const Location& location() const { return location_; }
 
  private:
   void Complete(image::Member& member) {
-    CheckZipMethod(data_);
+    // The check may have to look for a program.
+    if (location_.stored_size != 0 && checked_.insert({location_.method, location_.flags}).second)
+      CheckMethod(location_);
     if (S_ISLNK(member.mode)) {
       member.link_target = AsText(ReadData());  // The tree refuses one that is too long.
-      return;
+    } else if (member.size == 0) {
+      // No checksum covers the directory, but each name stands twice, and a read compares the two.
+      // This member is never read.
+      if (size_ == 0 && location_.crc != 0) FailCrc();
+      if (!opener_.zip().remote()) opener_.CheckHeader(location_, size_);
     }
-    // No checksum covers the directory, but each name stands twice, and a read compares the two.
-    // These members are never read, or hide one that then is not.
-    const bool repeated = !names_.insert(data_.name_checksum).second;
-    if (member.size == 0 ? !zip_->remote() || data_.crc != 0 : repeated)
-      DecodeZipMember(*zip_, data_);
   }
 
-  SourcePtr zip_;
-  ZipDirectory directory_;
-  std::unordered_set<uint64_t> names_;
-  ZipData data_;
+  MemberOpener opener_;
+  std::unique_ptr<Entries> entries_;
+  std::set<std::pair<uint8_t, uint8_t>> checked_;  // Methods, with flags.
+  Location location_;
+  uint64_t size_ = 0;
   std::unique_ptr<Decoder> decoder_;
-  Buffer buffer_{256 * kKiB};
+  Buffer buffer_;
 };
 
 class Zip final : public Archive {
  public:
-  explicit Zip(SourcePtr zip) : zip_(std::move(zip)) {}
+  explicit Zip(const Opening& opening)
+      : opener_(opening.input->Seekable(), opening.options),
+        name_charset_(opening.options.name_charset) {}
 
-  void List(image::Whiteouts whiteouts, lz4s::v2::ContainerWriter& out) const override {
-    image::TreeBuilder tree(whiteouts);
-    SpanTable table;
-    ZipReader reader(zip_);
-    ForEachMember(reader, [&](const image::Member& member) {
-      const auto file = tree.Add(member);
-      if (!file) return;
-      tree.SetContent(*file, table.decoded_size());
-      AddSpan(reader.data(), table);
-    });
-    tree.Write(out, image::TreeHeader::kNoOwners);
-    SaveSpans(table, out);
+  void Glance() const override { LocateDirectory(opener_.zip()); }
+  bool ListsQuickly() const override { return true; }
+  bool IsEncrypted() const override { return encrypted_; }
+
+  void List(const ListOptions& options, lz4s::v2::SectionWriter& out) const override {
+    try {
+      auto directory = std::make_unique<Directory>(opener_.zip(), name_charset_);
+      const std::pair<size_t, size_t> bounds = directory->Bounds();
+      ListFrom(std::move(directory), bounds, {options.whiteouts}, out);
+    } catch (const Error& error) {
+      if (!options.on_damage || error.kind() != ErrorKind::kDamaged ||
+          !Remains(opener_.zip(), name_charset_).Next())
+        throw;
+      ListFrom(std::make_unique<Remains>(opener_.zip(), name_charset_), {}, options, out);
+      options.on_damage(error);
+    }
   }
 
-  FramingPtr OpenData(const lz4s::v2::Container& list) const override {
-    return std::make_shared<ZipFraming>(list, zip_);
+  Data OpenData(const lz4s::v2::SectionReader& list) const override {
+    return {.members = std::make_shared<Members>(opener_, list.Section(kMembersSection))};
   }
 
   std::unique_ptr<MemberReader> ReadInOrder(image::Whiteouts /*whiteouts*/) const override {
-    return std::make_unique<ZipReader>(zip_);
+    return std::make_unique<Reader>(opener_,
+                                    std::make_unique<Directory>(opener_.zip(), name_charset_));
   }
 
  private:
-  SourcePtr zip_;
+  void ListFrom(std::unique_ptr<Entries> entries, std::pair<size_t, size_t> bounds,
+                const ListOptions& options, lz4s::v2::SectionWriter& out) const {
+    image::TreeBuilder tree(options.whiteouts);
+    tree.Reserve(bounds.first, bounds.second);
+    Reader reader(opener_, std::move(entries));
+    Spool records;
+    uint64_t end = 0;
+    std::optional<std::pair<Location, uint64_t>> smallest_locked;
+    ListMembers(reader, options, [&](const image::Member& member) {
+      const Location& location = reader.location();
+      const uint64_t replaced = tree.replaced();
+      const auto file = tree.Add(member);
+      if (!file) return;
+      // With a damaged name, it would hide a member that then is never read.
+      if (tree.replaced() != replaced) opener_.CheckHeader(location, member.size);
+      if (member.size > limits::kContentSize - end)
+        Fail(ErrorKind::kLimit, "its decoded size is over the limit of 1 EiB");
+      if (location.encrypted() && (!smallest_locked || member.size < smallest_locked->second))
+        smallest_locked = {location, member.size};
+      tree.SetContent(*file, end);
+      records.Write(BytesOf(Record{end, location}));
+      end += member.size;
+    });
+    if (smallest_locked) {
+      encrypted_ = true;
+      opener_.CheckPassword(smallest_locked->first, smallest_locked->second);
+    }
+    records.Write(BytesOf(Record{end, {}}));
+    tree.Write(out, image::TreeHeader::kNoOwners);
+    out.AddSection(kMembersSection, lz4s::v2::SectionWriter::Need::kRequired, records);
+  }
+
+  MemberOpener opener_;
+  std::string name_charset_;
+  mutable std::atomic<bool> encrypted_ = false;
 };
 
 }  // namespace
 
-bool LooksLikeZip(Bytes head) {
-  const std::string_view magic = AsText(head).substr(0, 4);
-  return magic == kZipLocalMagic || magic == kZipEndMagic || magic == "PK\7\x08";
+bool Recognises(Bytes head) {
+  const std::string_view text = AsText(head);
+  // A zip that was to be split, and needed only one piece, starts with "PK00".
+  return text.starts_with(kLocalMagic) || text.starts_with(kEndMagic) ||
+         text.starts_with(kDescriptorMagic) || text.starts_with("PK00PK\3\4");
 }
 
-ArchivePtr OpenZip(InputPtr input) { return std::make_shared<Zip>(input->Seekable()); }
+bool IsHiddenIn(const Source& file) try {
+  return LocateDirectory(file).count != 0;
+} catch (const Error& error) {
+  if (error.kind() != ErrorKind::kDamaged) throw;
+  return false;
+}
 
-}  // namespace lz4sfs::archives
+ArchivePtr Open(const Opening& opening) { return std::make_shared<Zip>(opening); }
+
+}  // namespace lz4sfs::archives::zip

@@ -3,6 +3,7 @@
 #include "cache/open/open.h"
 #include "codec/base/text.h"
 #include "codec/net/url.h"
+#include "fs/tree/shape.h"
 #include "tools/cli/command.h"
 #include "tools/cli/progress.h"
 #include "tools/jobs/files_below.h"
@@ -33,9 +34,9 @@ class Index final : public Command {
     bool saved = true;
     {
       const Progress bar = Progress::OfReading(file, 1, quiet_);
-      const Content& content = tree != nullptr ? tree->data() : *file.decoded();
-      content.Reader();
-      for (const JoinedStream::Part& part : content.Parts()) saved &= part.stream->CompleteShadow();
+      if (tree != nullptr && tree->secret())
+        Fail(ErrorKind::kUnsupported, "it is encrypted, and nothing that is decrypted is saved");
+      saved = (tree != nullptr ? tree->data() : *file.decoded()).Prepare();
     }
     const bool needs_none = tree != nullptr ? file.is_image() : file.decoded()->fine_grained();
     const std::string trouble = file.workspace().disk.trouble();
@@ -56,9 +57,11 @@ class Index final : public Command {
         return;
       }
       std::vector<std::string> paths = FilesBelow(source, Links::kLeftOut);
-      std::erase_if(paths, [](const std::string& path) { return !DecodeName(FileNameOf(path)); });
+      std::erase_if(paths,
+                    [](const std::string& path) { return !NameToOpen(FileNameOf(path), {}); });
       within_folders |= AttemptEach("index", paths, [&](const std::string& path) {
-        const StoredFile file(workspace, workspace.OpenSource(path), FileNameOf(path));
+        const StoredFile file(workspace, workspace.OpenSource(path), FileNameOf(path),
+                              {.siblings = workspace.SiblingsOf(path)});
         if (file.format().known()) Build(file, path);
       });
     });

@@ -17,8 +17,11 @@ void DescribeSeeking(const StoredFile& file, const MemberTreePtr& tree, Report& 
   const Content& content = tree != nullptr ? tree->data() : *file.decoded();
   const std::vector<JoinedStream::Part> parts = content.Parts();
   if (parts.empty()) {
-    report.Text("seeking", file.format().archive != nullptr ? "directly, by a saved list of members"
-                                                            : "directly, by its own index");
+    const archives::Archive* archive = tree != nullptr ? tree->archive() : nullptr;
+    const std::string_view by =
+        archive != nullptr && archive->ListsQuickly() ? "its directory" : "a saved list of members";
+    report.Text("seeking", fmt::format("directly, by {}",
+                                       file.format().archive != nullptr ? by : "its own index"));
     return;
   }
   size_t count = 0;

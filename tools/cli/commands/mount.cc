@@ -4,6 +4,7 @@
 
 #include <array>
 
+#include "codec/base/text.h"
 #include "codec/net/url.h"
 #include "fs/control/mount_table.h"
 #include "tools/cli/command.h"
@@ -77,6 +78,18 @@ std::vector<std::string> SplitSettings(std::string_view text) {
   return settings;
 }
 
+// In -o a comma ends the option, so a colon separates too.
+void AddSuffixes(std::string list, std::vector<std::string>& suffixes) {
+  std::ranges::replace(list, ':', ',');
+  for (std::string_view suffix : Split(list, ',')) {
+    suffix = Trimmed(suffix);
+    suffix.remove_prefix(std::min(suffix.find_first_not_of("*."), suffix.size()));
+    if (suffix.empty() || suffix.find('/') != std::string_view::npos)
+      Fail(ErrorKind::kUsage, "'{}' is not a list of suffixes, such as jar,whl", list);
+    suffixes.push_back("." + Lowercase(suffix));
+  }
+}
+
 class Mount final : public Command {
   About about() const override {
     return {
@@ -89,6 +102,7 @@ class Mount final : public Command {
         "-o also takes allow_other, allow_root, auto_unmount, noexec, suid, dev and the usual "
         "options of fstab.",
         {"lz4sfs mount data/ mnt/", "lz4sfs mount root.lz4s mnt/ -o allow_other",
+         "lz4sfs mount --nested part1.zip part2.zip mnt/",
          "lz4sfs mount https://example.org/data.lz4s mnt/"}};
   }
 
@@ -100,14 +114,21 @@ class Mount final : public Command {
     };
     return WithLog(
         Options{
-            Text("SOURCE", "", "A file, a folder or a URL", source_, Option::kRequired),
-            Text("MOUNTPOINT", "", "A folder", mount_point_, Option::kRequired),
+            Texts("SOURCE", "", "Files, folders or URLs; of several, the later wins", sources_,
+                  Option::kOneOrMore),
+            Text("MOUNTPOINT", "", "A folder; or a file, for one compressed file", mount_point_,
+                 Option::kRequired),
             Flag("-f,--foreground",
                  "Stay in the foreground, and log to the terminal instead of syslog", foreground_),
             Texts("-o", "OPTIONS", "Options, separated by commas", settings_),
             Flag("--layer", "Turn an archive's OCI whiteouts into those of overlayfs", layer_),
             Flag("--userxattr", "Mark opaque folders as rootless overlayfs expects", user_xattr_),
             Flag("--no-archives", "Show archives as files: src.tar.xz as src.tar", no_archives_),
+            Flag("--nested", "Look into archives and compressed files inside archives too",
+                 mount_.tree.nested),
+            {"--open-suffix", "LIST", "In a folder, look into these too, as in jar,whl,deb",
+             [this](const std::string& list) { AddSuffixes(list, mount_.tree.more_suffixes); },
+             Option::kAny},
             Text("--record", "FILE", "Add to FILE which parts are read, for 'pack --prefetch'",
                  mount_.record),
             {"--uid", "UID", "Show every file with this owner", id(mount_.uid)},
@@ -144,20 +165,22 @@ class Mount final : public Command {
     }
     if (layer_ && no_archives_)
       Fail(ErrorKind::kUsage, "--layer and --no-archives exclude each other");
-    mount_.tree = {
-        !no_archives_, layer_ ? image::Whiteouts::kConvert : image::Whiteouts::kKeep,
-        user_xattr_ ? image::OverlayNamespace::kUser : image::OverlayNamespace::kTrusted};
+    mount_.tree.archives = !no_archives_;
+    if (layer_) mount_.tree.whiteouts = image::Whiteouts::kConvert;
+    if (user_xattr_) mount_.tree.overlay = image::OverlayNamespace::kUser;
     Daemon daemon;
     if (const std::optional<int> status = foreground_ ? std::nullopt : daemon.Fork())
       return *status;
     Workspace workspace(reading_);
-    InContext(fmt::format("cannot mount '{}' on '{}'", ShownLocation(source_),
-                          ShownLocation(mount_point_)),
-              [&] { Serve(source_, mount_point_, workspace, mount_, [&] { daemon.Ready(); }); });
+    InContext(
+        fmt::format("cannot mount {}on '{}'",
+                    sources_.size() == 1 ? fmt::format("'{}' ", ShownLocation(sources_[0])) : "",
+                    ShownLocation(mount_point_)),
+        [&] { Serve(sources_, mount_point_, workspace, mount_, [&] { daemon.Ready(); }); });
     return 0;
   }
 
-  std::string source_;
+  std::vector<std::string> sources_;
   std::string mount_point_;
   std::vector<std::string> settings_;
   bool foreground_ = false;

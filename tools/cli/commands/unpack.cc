@@ -97,14 +97,14 @@ class Unpack final : public Command {
 
   NeededFiles Needed(const StoredFile& file) const {
     NeededFiles needed = reading_.needed;
-    if (const FileSource* local = file.source().local_file())
+    if (const FileSource* local = file.local_file())
       needed.Add(local->status(), "the input itself");
     return needed;
   }
 
   void RestoreFile(const StoredFile& file, const Content& content) {
     OutputFile::Options options{.force = force_, .needed = Needed(file)};
-    if (const FileSource* local = file.source().local_file()) {
+    if (const FileSource* local = file.local_file()) {
       const Access access = Access::Of(local->fd());
       if (source_ != "-" && S_ISREG(access.status.st_mode)) {
         options.original = access;

@@ -48,6 +48,8 @@ class Verify final : public Command {
   }
 
   int Run() override {
+    if (reading_.read.salvage)
+      Fail(ErrorKind::kUsage, "verify checks the whole file, and takes no --salvage");
     reading_.read.strict = true;
     reading_.cache_folder_size = 0;  // It is the file that is to be checked, not a copy of it.
     Workspace workspace(reading_);

@@ -1,0 +1,42 @@
+#include "codec/archive/libarchive/iso.h"
+
+#include <archive.h>
+
+#include "codec/archive/libarchive/plain_archive.h"
+
+namespace lz4sfs::archives::iso {
+namespace {
+
+constexpr uint64_t kSectorSize = 2 * kKiB;
+constexpr uint64_t kFirstDescriptor = 16;
+constexpr uint64_t kMostDescriptors = 16;
+
+std::string NameOfDescriptor(const Source& file, uint64_t number) {
+  return std::string(AsText(
+      file.Read(Range{((kFirstDescriptor + number) * kSectorSize) + 1, 5}.Below(file.size()))));
+}
+
+// A disc in UDF, such as those that install Windows, may have only a note in ISO 9660.
+void RefuseUdf(const Source& file, uint64_t listed_size) {
+  if (listed_size > kMiB || file.size() < 4 * kMiB) return;
+  for (uint64_t number = 0; number < kMostDescriptors; ++number) {
+    if (NameOfDescriptor(file, number).starts_with("NSR0"))
+      Fail(ErrorKind::kUnsupported,
+           "its files are in UDF, which lz4sfs lacks: use 'mount -o loop'");
+  }
+}
+
+}  // namespace
+
+bool IsIn(const Source& file) { return NameOfDescriptor(file, 0) == "CD001"; }
+
+ArchivePtr Open(const Opening& opening) {
+  return OpenPlain(
+      opening.input,
+      {.dialect = {.enable = [](archive* handle) { archive_read_support_format_iso9660(handle); },
+                   .unicode_names = true},
+       .may_transform = true,
+       .vet = RefuseUdf});
+}
+
+}  // namespace lz4sfs::archives::iso

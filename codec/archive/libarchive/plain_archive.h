@@ -1,0 +1,24 @@
+#pragma once
+
+// Archives that libarchive lists, and whose members are read in place.
+
+#include "codec/archive/libarchive/reader.h"
+
+namespace lz4sfs::archives {
+
+struct PlainFormat {
+  Dialect dialect;
+  uint64_t most_padding = 0;  // That libarchive passes over at the end of a member's data.
+  // A member may be compressed or in several parts. An archive with one is read as by OpenPacked.
+  bool may_transform = false;
+  // If set, it tells the entries that are the archive's own tables.
+  bool (*is_table)(std::string_view path) = nullptr;
+  // If set, archives may have been joined, and it tells the start of the next.
+  bool (*recognises)(Bytes head) = nullptr;
+  // If set, it gets the size of all members, and throws if they are not what the file is about.
+  void (*vet)(const Source& file, uint64_t listed_size) = nullptr;
+};
+
+ArchivePtr OpenPlain(InputPtr input, const PlainFormat& format);
+
+}  // namespace lz4sfs::archives

@@ -1,0 +1,12 @@
+#pragma once
+
+// LZMA or LZMA2 behind up to three filters, as liblzma decodes them.
+
+#include "codec/archive/seven_zip/streams.h"
+
+namespace lz4sfs::archives::seven_zip {
+
+bool IsLzmaChain(const Block& block);
+std::unique_ptr<Decoder> DecodeLzmaChain(SourcePtr stored, const Block& block);
+
+}  // namespace lz4sfs::archives::seven_zip

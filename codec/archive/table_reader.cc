@@ -1,0 +1,84 @@
+#include "codec/archive/table_reader.h"
+
+#include <sys/stat.h>
+
+namespace lz4sfs::archives {
+namespace {
+
+class TableReader final : public MemberReader {
+ public:
+  TableReader(const image::Image& tables, const Source& content)
+      : tables_(tables), content_(content) {
+    names_.push_back({0, image::kRoot, ""});
+    tables.Walk(image::kRoot, [&](const std::string& path, image::InodeNumber number,
+                                  const image::Inode& inode) {
+      const auto first = S_ISREG(inode.mode) ? tables.ExtentsIn(inode, {0, inode.size}, 1)
+                                             : std::vector<image::Extent>();
+      names_.push_back({first.empty() ? 0 : first[0].content_offset, number, path});
+    });
+    std::ranges::sort(names_);
+  }
+
+  std::optional<image::Member> Next() override {
+    if (next_ == names_.size()) return std::nullopt;
+    const Name& name = names_[next_++];
+    const image::Inode inode = tables_.GetInode(name.number);
+    image::Member member{.path = name.path,
+                         .mode = inode.mode,
+                         .uid = inode.uid,
+                         .gid = inode.gid,
+                         .mtime = {inode.mtime_seconds, inode.mtime_nanoseconds},
+                         .xattrs = tables_.GetXattrs(inode, image::OverlayNamespace::kTrusted)};
+    extents_.clear();
+    if (next_ > 1 && names_[next_ - 2].number == name.number) {
+      member.hard_link = true;
+      member.link_target = names_[next_ - 2].path;
+    } else if (S_ISLNK(inode.mode)) {
+      member.link_target = tables_.LinkTarget(inode);
+    } else if (S_ISCHR(inode.mode) || S_ISBLK(inode.mode)) {
+      member.device = image::DeviceOf(inode);
+    } else if (S_ISREG(inode.mode)) {
+      member.size = inode.size;
+      extents_ = tables_.ExtentsIn(inode, {0, inode.size});
+      for (const image::Extent& extent : extents_)
+        member.data.push_back({extent.file_offset, extent.size});
+      std::ranges::reverse(extents_);
+    }
+    return member;
+  }
+
+  Bytes ReadData() override {
+    if (extents_.empty()) return {};
+    image::Extent& extent = extents_.back();
+    const MutableBytes piece = buffer_.span().first(std::min(buffer_.size(), extent.size));
+    content_.ReadAt(extent.content_offset, piece);
+    extent.content_offset += piece.size();
+    extent.size -= piece.size();
+    if (extent.size == 0) extents_.pop_back();
+    return piece;
+  }
+
+ private:
+  struct Name {
+    auto operator<=>(const Name&) const = default;
+
+    uint64_t content_offset;
+    image::InodeNumber number;
+    std::string path;
+  };
+
+  const image::Image& tables_;
+  const Source& content_;
+  std::vector<Name> names_;
+  size_t next_ = 0;
+  std::vector<image::Extent> extents_;  // What is left of the member; the next is last.
+  Buffer buffer_{256 * kKiB};
+};
+
+}  // namespace
+
+std::unique_ptr<MemberReader> ReadTables(const image::Image& tables, const Source& content) {
+  return std::make_unique<TableReader>(tables, content);
+}
+
+}  // namespace lz4sfs::archives
