@@ -17,7 +17,8 @@ constexpr std::array kKnownSections = {lz4s::v2::kSegmentsSection, lz4s::v2::kDi
                                        image::kTreeSection,        image::kInodesSection,
                                        image::kEntriesSection,     image::kNamesSection,
                                        image::kExtentsSection,     image::kValuesSection};
-// Past this size, listing a seekable archive again takes less time than hashing it.
+// Past this size, listing a seekable archive again takes less time than hashing it. For one that is
+// not compressed, that holds at any size.
 constexpr uint64_t kLargestHashedArchive = 4 * kGiB;
 
 bool HasExtents(const lz4s::v2::Container& container) {
@@ -87,7 +88,8 @@ StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
                         (format_.archive == nullptr || !format_.archive->solid);
   entries_ = std::make_shared<SavedEntries>(
       workspace.disk, workspace.windows, source_, options,
-      hints.is_member || (seekable && source_->size() > kLargestHashedArchive));
+      hints.is_member || (format_.archive != nullptr && format_.archive->bare) ||
+          (seekable && source_->size() > kLargestHashedArchive));
   if (framing != nullptr) {
     Scanning scanning{.announce = announce_scan_, .most_size = hints.most_size};
     if (options.salvage && !hints.only_start) {

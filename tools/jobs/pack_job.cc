@@ -119,7 +119,8 @@ void ReadOpened(const std::string& input, const PackSettings& settings, bool giv
           ->StartDecoder();
   decoder->DrainTo(out);
   if (given_up && file.has_pieces())
-    GivenUp::FailLoss("the first of its pieces, and leave the others");
+    Fail(ErrorKind::kUsage,
+         "a file in pieces is neither removed nor replaced: name another output, without --rm");
   if (given_up) RefuseToLose(file, decoder->leftovers());
   WarnOfForeignBytes(file, decoder->leftovers());
 }

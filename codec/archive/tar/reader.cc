@@ -29,6 +29,10 @@ class TarReader::BlockFeed final : public Feed {
   uint64_t position() const { return position_; }
   // How much libarchive has been given, or has skipped.
   uint64_t given() const { return given_; }
+  Feed& Restarted() {
+    given_ = 0;
+    return *this;
+  }
   void ExpectDataUntil(uint64_t end) { data_end_ = end; }
 
   // At least one block, unless the input ends first.
@@ -101,12 +105,12 @@ TarReader::TarReader(std::unique_ptr<Decoder> input, bool layer)
 TarReader::~TarReader() = default;
 
 std::optional<image::Member> TarReader::Next() {
-  if (members_) InContext(context_, [this] { FinishMember(); });
+  if (!context_.empty()) InContext(context_, [this] { FinishMember(); });
   std::optional<image::Member> member;
   bool holes_stored = false;
   if (FindHeader()) {
     TarHeaders& headers = feed_->headers.emplace();
-    if (!members_) members_.emplace(*feed_, kTar);
+    if (!members_) members_.emplace(feed_->Restarted(), kTar);
     member = members_->Next();
     if (member) headers.Amend(*member);
     holes_stored = headers.StoresHoles();
@@ -119,10 +123,38 @@ std::optional<image::Member> TarReader::Next() {
   context_ = MemberContext(*member);
   data_ = {feed_->position(), holes_stored ? member->size : member->DataSize()};
   feed_->ExpectDataUntil(data_.end());
+  if (holes_stored) {
+    members_.reset();
+    own_parts_.assign(member->data.rbegin(), member->data.rend());
+  }
   return member;
 }
 
+void TarReader::PassTo(uint64_t position) {
+  while (feed_->position() < position) {
+    if (feed_->Leap(position - feed_->position()) == 0 && feed_->Peek().empty()) FailTruncated();
+  }
+}
+
+Bytes TarReader::ReadData() {
+  if (members_) return members_->ReadData();
+  if (own_parts_.empty()) return {};
+  Range& part = own_parts_.back();
+  PassTo(data_.offset + part.offset);
+  const Bytes ahead = feed_->Peek();
+  const Bytes piece = ahead.first(std::min(ahead.size(), part.size));
+  if (piece.empty()) FailTruncated();
+  feed_->Drop(piece.size());
+  part = {part.offset + piece.size(), part.size - piece.size()};
+  if (part.size == 0) own_parts_.pop_back();
+  return piece;
+}
+
 void TarReader::FinishMember() {
+  if (!members_) {
+    PassTo(RoundUp(data_.end(), kTarBlockSize));
+    return;
+  }
   members_->SkipData();
   if (feed_->given() != members_->consumed() ||
       (data_.size != 0 && feed_->position() != data_.offset + RoundUp(data_.size, kTarBlockSize))) {

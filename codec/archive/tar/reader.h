@@ -20,7 +20,7 @@ class TarReader final : public MemberReader {
   TarReader& operator=(const TarReader&) = delete;
 
   std::optional<image::Member> Next() override;
-  Bytes ReadData() override { return members_->ReadData(); }
+  Bytes ReadData() override;
   Leftovers leftovers() const override {
     Leftovers leftovers = input_->leftovers();
     leftovers.past_end = rubbish_;
@@ -34,6 +34,7 @@ class TarReader final : public MemberReader {
   class BlockFeed;
 
   void FinishMember();
+  void PassTo(uint64_t position);
   // Passes over zeros. False if no member follows them.
   bool FindHeader();
   // Throws if what follows the zeros is the rest of a tar that has lost a header.
@@ -45,6 +46,9 @@ class TarReader final : public MemberReader {
   std::optional<LibarchiveReader> members_;
   std::string context_;  // Names the current member.
   Range data_;
+  // For a sparse file of Solaris, over which libarchive skips wrongly: what is left of its data,
+  // the next part last. Meanwhile there is no reader.
+  std::vector<Range> own_parts_;
   uint64_t rubbish_ = 0;
 };
 

@@ -25,7 +25,10 @@ ByteVector LargeNumbers(std::array<uint64_t, kCount> numbers) {
   return Record("", kZip64Field, uint16_t{sizeof numbers}, numbers);
 }
 
-// An entry for the member, and the three records that end a zip.
+// A zip is told by its start. So the head is an empty member, which adds nothing to the output.
+constexpr CommonFields kEmptyMember{.version = kLatestVersion, .name_size = 1};
+
+// The entries of both members, and the three records that end a zip.
 ByteVector DirectoryFor(const LocalHeader& header, const Location& location, uint64_t size,
                         uint64_t header_offset, uint64_t offset) {
   ByteVector extra = LargeNumbers(std::array{size, location.stored_size, header_offset});
@@ -38,13 +41,15 @@ ByteVector DirectoryFor(const LocalHeader& header, const Location& location, uin
   fields.size = fields.stored_size = UINT32_MAX;
   fields.extra_size = static_cast<uint16_t>(extra.size());
   ByteVector tail =
-      Record(kEntryMagic, kLatestVersion, fields, std::array<uint16_t, 5>{}, UINT32_MAX);
+      Record(kEntryMagic, kLatestVersion, kEmptyMember, std::array<uint16_t, 7>{}, 'm');
+  AppendBytes(tail,
+              Record(kEntryMagic, kLatestVersion, fields, std::array<uint16_t, 5>{}, UINT32_MAX));
   AppendBytes(tail, header.name);
   AppendBytes(tail, extra);
-  const uint64_t entry_size = tail.size();
+  const uint64_t entries_size = tail.size();
   AppendBytes(tail, Record(kEnd64Magic, uint64_t{44}, kLatestVersion, kLatestVersion, uint64_t{0},
-                           std::array<uint64_t, 4>{1, 1, entry_size, offset}));
-  AppendBytes(tail, Record(kLocator64Magic, uint32_t{0}, offset + entry_size, uint32_t{1}));
+                           std::array<uint64_t, 4>{2, 2, entries_size, offset}));
+  AppendBytes(tail, Record(kLocator64Magic, uint32_t{0}, offset + entries_size, uint32_t{1}));
   AppendBytes(tail,
               Record(kEndMagic, uint32_t{0}, UINT32_MAX, UINT32_MAX, UINT32_MAX, uint16_t{0}));
   return tail;
@@ -79,9 +84,7 @@ std::unique_ptr<Decoder> DecodeWithSevenZip(SourcePtr zip, const Location& locat
                                             std::optional<std::string> password) {
   Buffer buffer;
   const LocalHeader header = ReadLocalHeader(*zip, location, size, 0, buffer);
-  // A local header that no entry names: a zip is told by its start.
-  const ByteVector head =
-      Record(kLocalMagic, CommonFields{.version = kLatestVersion, .name_size = 1}, 'm');
+  const ByteVector head = Record(kLocalMagic, kEmptyMember, 'm');
   return DecodeWithProgram(
       {.type = "zip",
        .method = method,
