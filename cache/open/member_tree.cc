@@ -11,6 +11,29 @@ archives::ArchivePtr OpenArchive(const StoredFile& file, const ArchiveFormat& fo
   return format.open({file.decoded(), file.workspace().options.read, name ? name->folder : "data"});
 }
 
+// It covers the place, size and time of each member.
+std::string OutlineOf(const lz4s::v2::SectionReader& list) {
+  return HashOf(*list.Section(image::kInodesSection));
+}
+
+Source::Witness WitnessFor(Workspace& workspace, const ArchiveFormat& format,
+                           image::Whiteouts whiteouts, std::string outline) {
+  return [&workspace, &format, whiteouts, outline = std::move(outline)](const Source& now) {
+    const auto open = [&now] {
+      return std::make_shared<PlainStream>(SourcePtr(SourcePtr(), &now));
+    };
+    lz4s::v2::MemorySections list;
+    try {
+      format.open({FineGrainedContent(workspace, open), workspace.options.read, ""})
+          ->List({whiteouts}, list);
+    } catch (const Error& error) {
+      if (!error.is_fault()) throw;
+      return false;
+    }
+    return OutlineOf(list) == outline;
+  };
+}
+
 }  // namespace
 
 MemberTree::MemberTree(StoredFile file, const ArchiveFormat* format, image::Whiteouts whiteouts)
@@ -29,6 +52,10 @@ const MemberTree::Listing& MemberTree::Listed() const {
     const std::shared_ptr<const lz4s::v2::SectionReader> list = ListArchive();
     Listing listing{std::make_shared<image::Image>(*list), file_.decoded(),
                     archive_->IsEncrypted() || file_.source().secret()};
+    if (file_.format().archive == format_ && format_->bare &&
+        file_.source().local_file() != nullptr)
+      file_.source().NoteWitness(
+          WitnessFor(file_.workspace(), *format_, whiteouts_, OutlineOf(*list)));
     archives::Data data = archive_->OpenData(*list);
     if (data.members != nullptr) listing.data = LoneContent(file_.workspace(), data.members);
     if (data.framing != nullptr) {

@@ -38,8 +38,8 @@ StoredFile OpenFile(Workspace& workspace, SourcePtr source, std::string name, Pl
   const bool promised = decoded && (archive == nullptr || archive->is_in == nullptr);
   StoredFile file(
       workspace, std::move(source), std::move(name),
-      {.siblings = std::move(siblings), .may_be_hidden = plain == Plain::kRefused && !promised});
-  if (file.format().known() || (plain == Plain::kAccepted && !promised)) return file;
+      {.siblings = std::move(siblings), .may_be_hidden = plain != Plain::kAccepted && !promised});
+  if (file.format().known() || (plain != Plain::kRefused && !promised)) return file;
   if (file.source().size() == 0) FailDamaged("truncated: the file is empty");
   FailDamaged("unknown format: it is not compressed, or its first bytes are damaged or missing");
 }

@@ -11,8 +11,8 @@
 namespace lz4sfs {
 
 // Whether a file in none of the formats is taken as it is. One whose suffix promises a format never
-// is.
-enum class Plain { kRefused, kAccepted };
+// is. Unless it is simply accepted, an archive is looked for behind a program.
+enum class Plain { kRefused, kAccepted, kAcceptedAtLast };
 
 // Opens a path, a URL or "-", with the other pieces that it stands for.
 StoredFile OpenFile(Workspace& workspace, const std::string& location,

@@ -21,6 +21,18 @@ constexpr std::chrono::milliseconds kLongestWait{20};
 
 bool Settled(const struct stat& status) { return TimeToSettle(status).count() == 0; }
 
+// For reading a snapshot while its fate is being judged.
+class Unguarded final : public Source {
+ public:
+  explicit Unguarded(const Source& inner) : inner_(inner) {}
+  uint64_t size() const override { return inner_.size(); }
+
+ private:
+  void Fill(uint64_t offset, MutableBytes out) const override { inner_.ReadUnguarded(offset, out); }
+
+  const Source& inner_;
+};
+
 }  // namespace
 
 // One look at the file.
@@ -52,6 +64,15 @@ class Snapshot::Record {
     if (hashes_.size() != 1) hashes_ = std::move(hashes);
   }
 
+  Witness witness() const {
+    const std::scoped_lock lock(mutex_);
+    return witness_;
+  }
+  void Note(Witness witness) {
+    const std::scoped_lock lock(mutex_);
+    witness_ = std::move(witness);
+  }
+
   uint64_t size = 0;
   std::string identity;
   uint64_t head_checksum = 0;
@@ -61,6 +82,7 @@ class Snapshot::Record {
   mutable std::mutex mutex_;
   Look look_;
   Hashes hashes_;
+  Witness witness_;
 };
 
 Snapshot::Snapshot(Fd fd)
@@ -92,6 +114,8 @@ std::string Snapshot::identity() const { return record_->identity; }
 void Snapshot::NoteHash(const std::string& hash) const {
   record_->Note(Record::Hashes{{size(), hash}});
 }
+
+void Snapshot::NoteWitness(const Witness& fits) const { record_->Note(fits); }
 
 std::string Snapshot::known_hash() const {
   const Record::Hashes hashes = record_->hashes();
@@ -127,6 +151,12 @@ ByteVector Snapshot::ReadTail() const {
   ByteVector tail(std::min(kTailSize, size()));
   if (ReadFullyAt(file_.fd(), size() - tail.size(), tail) != tail.size()) FailChanged();
   return tail;
+}
+
+bool Snapshot::OnlyZerosOverwritten() const {
+  const ByteVector now = ReadTail();
+  const size_t kept = AsText(tail_).find_last_not_of('\0') + 1;
+  return now != tail_ && AsText(now).starts_with(AsText(tail_).substr(0, kept));
 }
 
 uint64_t Snapshot::HeadChecksum() const {
@@ -196,6 +226,10 @@ std::optional<Snapshot::Fate> Snapshot::Judge(const Look& last, const Look& look
       if (HashBetween(std::exchange(start, end), end) != hash) return Fate::kChanged;
     }
     return intact;
+  }
+  if (const Witness fits = record_->witness(); fits && OnlyZerosOverwritten()) {
+    if (quickly) return std::nullopt;
+    return fits(Unguarded(*this)) ? intact : Fate::kChanged;
   }
   if (!tail_intact || !same_time) return Fate::kChanged;
   // A backup that puts the time of access back changes the ctime, and nothing else.

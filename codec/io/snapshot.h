@@ -43,6 +43,7 @@ class Snapshot final : public Source {
   std::string identity() const override;
   std::string known_hash() const override;
   void NoteHash(const std::string& hash) const override;
+  void NoteWitness(const Witness& fits) const override;
   const FileSource* local_file() const override { return &file_; }
 
  private:
@@ -52,6 +53,8 @@ class Snapshot final : public Source {
   // Nothing if that cannot be told `quickly`.
   std::optional<Fate> Judge(const Look& last, const Look& look, bool quickly) const;
   std::string HashBetween(uint64_t start, uint64_t end) const;
+  // True if the tail has changed, and only where it ended in zeros.
+  bool OnlyZerosOverwritten() const;
   ByteVector ReadTail() const;
   uint64_t HeadChecksum() const;
   // A hash of what can change a file's ctime without a write.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 #include <utility>
@@ -40,6 +41,11 @@ class Source {
   // of its file's times is one of its bytes.
   virtual std::string known_hash() const { return {}; }
   virtual void NoteHash(const std::string& /*hash*/) const {}
+
+  // Where there is no hash, `fits` tells whether an archive whose closing zeros were overwritten
+  // still has its earlier members. It gets these bytes as they are by then.
+  using Witness = std::function<bool(const Source&)>;
+  virtual void NoteWitness(const Witness& /*fits*/) const {}
 
   // True if reading costs a trip over the network.
   virtual bool remote() const { return false; }

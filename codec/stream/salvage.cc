@@ -13,6 +13,7 @@ constexpr uint64_t kMostZerosInTrailer = 64;
 
 struct Remains {
   FramingPtr framing;
+  uint64_t stored_size = 0;
   uint64_t size = 0;
   std::optional<Error> fault;
 };
@@ -32,9 +33,9 @@ uint64_t SoundSpansSize(const Framing& framing) {
   return size;
 }
 
-Remains Examine(FramingPtr framing) {
+Remains Examine(FramingPtr framing, uint64_t stored_size) {
   counters.scans.Add();
-  Remains remains{std::move(framing)};
+  Remains remains{std::move(framing), stored_size};
   const std::unique_ptr<Decoder> decoder = remains.framing->Start();
   try {
     Buffer piece(kPieceSize);
@@ -103,7 +104,10 @@ class SalvagedFraming final : public Framing {
   }
 
   std::unique_ptr<Decoder> Resume(const Span& span, Bytes state) const override {
-    return Get().fault && span.decoded.offset == 0 ? Start() : inner().Resume(span, state);
+    if (Get().fault && span.decoded.offset == 0) return Start();
+    Span within = span;
+    within.stored = span.stored.Below(Get().stored_size);
+    return inner().Resume(within, state);
   }
 
  private:
@@ -111,13 +115,15 @@ class SalvagedFraming final : public Framing {
 
   const Remains& Get() const {
     return remains_.Get([this] {
-      Remains remains = Examine(open_(source_));
+      Remains remains = Examine(open_(source_), source_->size());
       if (!remains.fault) return remains;
       // A download that has stopped may have its full size, with zeros for the rest.
       // But fewer zeros may be the sound end of a file that is damaged before.
       const uint64_t size = SizeWithoutLastZeros(*source_);
-      if (source_->size() - size > (IsTruncation(*remains.fault) ? 0 : kMostZerosInTrailer))
-        remains.size = Examine(open_(std::make_shared<SliceSource>(source_, Range{0, size}))).size;
+      if (source_->size() - size > (IsTruncation(*remains.fault) ? 0 : kMostZerosInTrailer)) {
+        Remains cut = Examine(open_(std::make_shared<SliceSource>(source_, Range{0, size})), size);
+        remains = {std::move(cut.framing), size, cut.size, cut.fault.value_or(*remains.fault)};
+      }
       if (remains.size == 0) throw Error(*remains.fault);
       warn_(*remains.fault, remains.size);
       return remains;

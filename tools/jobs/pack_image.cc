@@ -115,7 +115,7 @@ void PackImage(const std::string& input, const PackSettings& settings, PackOptio
   if (settings.oci) {
     config = AddOci(input, workspace, packer);
   } else if (settings.tar) {
-    AddArchive(OpenFile(workspace, input, Plain::kAccepted), options.whiteouts, packer);
+    AddArchive(OpenFile(workspace, input, Plain::kAcceptedAtLast), options.whiteouts, packer);
   } else {
     image::PackFolder(input, output, settings.dereference, packer);
   }

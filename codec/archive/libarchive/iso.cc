@@ -16,6 +16,12 @@ std::string NameOfDescriptor(const Source& file, uint64_t number) {
       file.Read(Range{((kFirstDescriptor + number) * kSectorSize) + 1, 5}.Below(file.size()))));
 }
 
+// By the count of sectors that the first descriptor states.
+bool IsWhole(const Source& file) {
+  constexpr uint64_t kCountAt = (kFirstDescriptor * kSectorSize) + 80;
+  return Load<uint32_t>(file.Read({kCountAt, 4}).data()) * kSectorSize <= file.size();
+}
+
 // A disc in UDF, such as those that install Windows, may have only a note in ISO 9660.
 void RefuseUdf(const Source& file, uint64_t listed_size) {
   if (listed_size > kMiB || file.size() < 4 * kMiB) return;
@@ -35,7 +41,7 @@ ArchivePtr Open(const Opening& opening) {
       opening.input,
       {.dialect = {.enable = [](archive* handle) { archive_read_support_format_iso9660(handle); },
                    .unicode_names = true},
-       .may_transform = true,
+       .is_whole = IsWhole,
        .vet = RefuseUdf});
 }
 

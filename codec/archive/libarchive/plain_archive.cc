@@ -84,7 +84,8 @@ class PlainArchive final : public Archive {
     try {
       ListMembers(reader, options, [&](const image::Member& member) {
         const std::optional<uint64_t> offset = member.size != 0 ? reader.Locate(member.size) : 0;
-        if (!offset && !format_.may_transform) FailTruncated();
+        if (!offset && (format_.is_whole == nullptr || !format_.is_whole(*input_->Seekable())))
+          FailTruncated();
         if (!offset) throw NotInPlace();
         if (const auto file = tree.Add(member)) tree.SetContent(*file, *offset);
         listed_size += member.size;

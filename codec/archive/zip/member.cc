@@ -60,6 +60,13 @@ std::vector<std::string> Spellings(const std::string& password, const std::strin
   return spellings;
 }
 
+void BlamePassword(const std::function<void()>& decode) try {
+  decode();
+} catch (const Error& error) {
+  if (error.kind() != ErrorKind::kDamaged) throw;
+  FailWrongPassword();
+}
+
 // The usual member takes one read, and no decoder is set up for it. False for any other.
 bool DecodeQuickly(const Source& zip, const Location& location, MutableBytes out) {
   constexpr size_t kLargestKept = 256 * kKiB;
@@ -165,13 +172,12 @@ std::unique_ptr<Decoder> MemberOpener::Start(const Location& location, uint64_t 
   return Start(Open(location, size));
 }
 
-void MemberOpener::CheckPassword(const Location& location, uint64_t size) const try {
-  const Opened member = Open(location, size);
-  // A wrong one that has come this far gives noise, which hardly passes for compressed data.
-  Start(member)->Skip(member.location.method == kStored ? kLargestWindow : 64 * kKiB);
-} catch (const Error& error) {
-  if (error.kind() != ErrorKind::kDamaged) throw;
-  FailWrongPassword();
+void MemberOpener::CheckPassword(const Location& location, uint64_t size) const {
+  BlamePassword([&] {
+    const Opened member = Open(location, size);
+    // A wrong one that has come this far gives noise, which hardly passes for compressed data.
+    Start(member)->Skip(member.location.method == kStored ? kLargestWindow : 64 * kKiB);
+  });
 }
 
 void MemberOpener::Decode(const Location& location, MutableBytes out) const {
@@ -191,7 +197,7 @@ LoneMembers::Large MemberOpener::OpenLarge(const Location& location, uint64_t si
   if (member.stored->size() != size) FailSize();
   if (!location.encrypted()) return {.in_place = CheckedInPlace(member.stored, location.crc)};
   // Only the CRC tells a wrong password for certain.
-  if (location.method != kAes) Start(member)->Skip(size);
+  if (location.method != kAes) BlamePassword([&] { Start(member)->Skip(size); });
   return {.in_place = std::make_shared<PlainStream>(member.stored)};
 }
 
