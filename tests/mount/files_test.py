@@ -67,7 +67,7 @@ class OneFile(Case):
         self.fails("lz4sfs mount missing mnt", "No such file")
         self.fails("lz4sfs mount a.jsonl mnt", "unknown format")
         self.fails("lz4sfs mount a.jsonl.lz4s nowhere", "mkdir")
-        self.fails("lz4sfs mount a.jsonl.lz4s a.jsonl", "not a folder")
+        self.fails("lz4sfs mount . a.jsonl", "not a folder")
         self.fails("gzip <a.jsonl >a.gz; truncate -s 5000 a.gz; lz4sfs mount a.gz mnt", "truncated")
         self.fails("lz4sfs unmount mnt", "not an lz4sfs mount")
         need_root()

@@ -58,14 +58,15 @@ class Folders(Case):
         self.write("a", records(MIB))
         self.sh(
             """gzip <a >data/good.gz; head -c 5000 data/good.gz >data/half.gz
-            zip -qP secret data/locked.zip a; 7z a -psecret -mhe data/hidden.7z a"""
+            zip -qP secret data/locked.zip a; 7z a -psecret -mhe data/hidden.7z a; sleep 0.05"""
         )
         self.mount("data")
         self.sh("ls -l mnt")
         for _ in range(2):
             self.assert_errno(errno.EIO, lambda: open("mnt/half"))
-            self.assert_errno(errno.EIO, lambda: os.listdir("mnt/locked"))
-            self.assert_errno(errno.EIO, lambda: os.listdir("mnt/hidden"))
+        self.assert_errno(errno.EIO, lambda: os.listdir("mnt/locked"))
+        self.assert_errno(errno.EIO, lambda: os.listdir("mnt/hidden"))
+        self.assertEqual(sorted(os.listdir("mnt")), ["good", "half", "hidden.7z", "locked.zip"])
         self.sh("cmp a mnt/good")
         self.assertRegex(
             self.log(), r"\A.*'half.gz': truncated.*\n.*'locked.zip'.* encrypted.*\n.*'hidden.7z'.* encrypted.*\n\Z"

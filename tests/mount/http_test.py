@@ -98,6 +98,12 @@ class Nginx(Case):
         self.fails(f"lz4sfs index {self.site}/t.tgz", "full scan", 0)
         self.fails(f"lz4sfs cat {self.site}/a.lz4s --digest {digest}", "not the one given")
 
+    def test_a_zip_costs_its_directory_and_the_member_that_is_read(self):
+        self.sh("mkdir t; split -b 100k a t/; cd t; zip -q ../www/x.zip *; zip -qs 5m ../www/y.zip *")
+        for name in ["x.zip", "y.zip"]:
+            self.sh(f"lz4sfs cat {self.site}/{name} cb | cmp - t/cb")
+        self.assertLess(self.fetched(), MIB)
+
     def test_a_digest_is_checked_without_reading_it_all(self):
         digest = json.loads(self.sh("lz4sfs info --json www/a.lz4s"))["digest"]
         self.sh(f"lz4sfs cat {self.site}/a.lz4s --digest {digest} --offset 5M --length 10")

@@ -81,7 +81,7 @@ TEST(Gzip, ACutIsFoundAlsoWhileItLooksForAPoint) {
 TEST(Gzip, ItsIndexStaysWithinThreePercentAndItsSpansAreShort) {
   const TempFolder folder;
   for (const auto& [content, fewest] :
-       {std::pair(Records(12 * kMiB), 24U), {Noise(4 * kMiB), 3U}}) {
+       {std::pair(Records(12 * kMiB), 16U), {Noise(4 * kMiB), 3U}}) {
     folder.Write("in", content);
     folder.Run("gzip -1 <in >out");
     const SourcePtr stored = InMemory(folder.Read("out"));

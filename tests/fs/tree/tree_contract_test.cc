@@ -2,7 +2,9 @@
 
 #include <gtest/gtest.h>
 
+#include "codec/base/text.h"
 #include "fs/fuse/mount.h"
+#include "fs/tree/merged_tree.h"
 #include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
@@ -22,7 +24,13 @@ class TreeContract : public testing::TestWithParam<std::string> {
     folder_.Write("packed/data.lz4s", Packed(content_));
     folder_.Write("nested/image.lz4s", PackedImage({{"data", std::string(AsText(content_))}}));
     folder_.Run("tar -C plain -czf archive.tgz data && cd plain && zip -q ../archive.zip data");
-    tree_ = OpenTree(folder_ / GetParam(), workspace_, {});
+    folder_.Run(
+        "cd plain && 7z a ../archive.7z data >/dev/null && ar rc ../archive.a data && gzip <data "
+        ">../data.gz && cd .. && zip -q inner.zip data.gz");
+    std::vector<std::unique_ptr<Tree>> trees;
+    for (const std::string_view source : Split(GetParam(), '+'))
+      trees.push_back(OpenTree(folder_ / source, workspace_, {.nested = true}));
+    tree_ = trees.size() == 1 ? std::move(trees[0]) : Merged(std::move(trees), false);
     tree_->Mounted(0, kernel_);
     if (GetParam() == "nested") top_ = tree_->Lookup(kRootNode, "image").node;
     file_ = tree_->Lookup(top_, "data").node;
@@ -40,13 +48,15 @@ class TreeContract : public testing::TestWithParam<std::string> {
 
 TEST_P(TreeContract, ListsWhatItLooksUp) {
   std::vector<std::pair<std::string, ino_t>> listed;
-  const Tree::Visit note = [&](const std::string& name, const Found& found, uint64_t /*next*/) {
+  uint64_t position = 0;
+  const Tree::Visit note = [&](const std::string& name, const Found& found, uint64_t next) {
+    position = next;
     listed.emplace_back(name, found.attributes.status.st_ino);
     EXPECT_TRUE(found.node == 0 || found.node == file_);
     return true;
   };
   tree_->List(top_, nullptr, 0, Tree::Detail::kNodes, note);
-  tree_->List(top_, nullptr, 1, Tree::Detail::kNodes, note);
+  tree_->List(top_, nullptr, position, Tree::Detail::kNodes, note);
   EXPECT_EQ(listed, (decltype(listed){{"data", tree_->GetAttributes(file_).status.st_ino}}));
   EXPECT_EQ(tree_->Lookup(top_, "other").node, 0);
   EXPECT_TRUE(S_ISDIR(tree_->GetAttributes(top_).status.st_mode));
@@ -72,7 +82,9 @@ TEST_P(TreeContract, ReadsAllUpToTheEnd) {
 
 INSTANTIATE_TEST_SUITE_P(Trees, TreeContract,
                          testing::Values("plain", "packed", "nested", "packed/data.lz4s",
-                                         "nested/image.lz4s", "archive.tgz", "archive.zip"));
+                                         "nested/image.lz4s", "archive.tgz", "archive.zip",
+                                         "archive.7z", "archive.a", "inner.zip",
+                                         "plain+archive.zip", "archive.zip+packed"));
 
 }  // namespace
 }  // namespace lz4sfs::test
