@@ -40,12 +40,14 @@ def logs(bench: Bench, section: Section) -> None:
     workload = "`grep -r` over 2,000 rotated .gz logs, first mount"
     for _ in range(3):
         expected = measure(section.get(workload, "rg -z -j1"), "rg -z -j1 error made/logs | wc -l")
+        agree("zgrep", measure(section.get(workload, "zgrep"), "LC_ALL=C zgrep error made/logs/* | wc -l"), expected)
         bench.clear_cache()
         series = section.get(workload, OURS.name)
         with bench.mounted(OURS, "made/logs", series):
             agree(workload, measure(series, "LC_ALL=C grep -r error mnt | wc -l"), expected)
-    section.compare(f"{workload}, speed against `rg -z -j1`", section.ratio(workload, "rg -z -j1", OURS.name))
-    section.show_last()
+    for rival, goal in [("zgrep", 5), ("rg -z -j1", 2.5)]:
+        section.at_least(f"{workload}, speed against `{rival}`", section.ratio(workload, rival, OURS.name), goal)
+        section.show_last()
 
 
 def plain_file(bench: Bench, section: Section) -> None:

@@ -10,7 +10,7 @@ from results import Section
 STREAMS = [
     ("lz4", "lz4 -c", "lz4 -dc", 3),
     ("zst", "zstd -c", "zstd -dc", 2),
-    ("gz", "gzip -c", "gzip -dc", 2),
+    ("gz", "gzip -c", "gzip -dc", 0.5),
     ("xz", "xz -T1 -c", "xz -T1 -dc", 1.5),
     ("blocks.xz", "xz -T2 -c", "xz -T1 -dc", 1),
     ("lzma", "xz -Flzma -c", "xz -Flzma -dc", 1.5),

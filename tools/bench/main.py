@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
+import datasets
 import folders
 import formats
 import json_queries
@@ -28,6 +29,7 @@ PARTS: dict[str, Callable[[Bench, results.Section], None]] = {
     "scale": scale.scale,
     "streams": formats.streams,
     "archives": formats.archives,
+    "datasets": datasets.datasets,
     "json": json_queries.queries,
     "remote": remote.fetching,
 }
