@@ -38,13 +38,14 @@ Fd MakeNamelessFile() {
 
 void Spool::Write(Bytes bytes) {
   AppendBytes(tail_, bytes);
-  if (tail_.size() < kMostInMemory) return;
+  if (tail_.size() < (flushed_ == 0 ? kMostInMemory : kPieceSize)) return;
   InTemporaryFolder([&] {
     if (!file_) file_ = MakeNamelessFile();
     WriteFully(file_.get(), tail_);
   });
-  flushed_ += tail_.size();
+  const bool first = std::exchange(flushed_, flushed_ + tail_.size()) == 0;
   tail_.clear();
+  if (first) tail_.shrink_to_fit();
 }
 
 void Spool::Fill(uint64_t offset, MutableBytes out) const {

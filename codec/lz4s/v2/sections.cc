@@ -1,5 +1,7 @@
 #include "codec/lz4s/v2/sections.h"
 
+#include "codec/io/table_in_memory.h"
+
 namespace lz4sfs::lz4s::v2 {
 namespace {
 
@@ -33,7 +35,7 @@ SourcePtr MemorySections::Section(std::string_view name) const {
 }
 
 void MemorySections::AddSection(std::string_view name, Need /*need*/, const Source& bytes) {
-  sections_.emplace(name, std::make_shared<MemorySource>(bytes.Head(SIZE_MAX)));
+  sections_.emplace(name, TableInMemory(bytes));
 }
 
 }  // namespace lz4sfs::lz4s::v2
