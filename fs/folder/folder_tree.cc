@@ -16,6 +16,7 @@ namespace {
 constexpr double kLifetime = 0.5;
 // A name may move on between the look at it and its opening.
 constexpr int kMostLookups = 16;
+constexpr off_t kLargestScannedEarly = 16 * kMiB;
 
 double NameLifetime(const Look& look) { return look.restless() ? 0 : kLifetime; }
 
@@ -220,7 +221,14 @@ void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, Detail d
     OpenNode& open = handle != nullptr ? *static_cast<OpenNode*>(handle) : unopened;
     const std::scoped_lock lock(open.mutex);
     try {
-      if (position == 0 || open.listing.empty()) open.listing = ListFolder(source.fd->get());
+      if (position == 0 || open.listing.empty()) {
+        open.listing = ListFolder(source.fd->get());
+        std::vector<std::string> names;
+        for (const FolderEntry& entry : open.listing) {
+          if (entry.type != DT_DIR && NameToOpen(entry.name, options_)) names.push_back(entry.name);
+        }
+        ahead_.NoteListing(folder, std::move(names));
+      }
     } catch (const Error& error) {
       if (error.system_error() != ENOENT) throw;
       open.listing.clear();  // The folder has been removed.
@@ -245,6 +253,28 @@ Attributes FolderTree::GetAttributes(NodeId id) {
   });
 }
 
+std::optional<Error> FolderTree::Scan(FolderNode& node, OpenEntry& entry) {
+  ahead_.NoteWanted(nodes_.ParentOf(node)->id, node.view->name());
+  return node.view->Measure(entry, node.id, *kernel_);
+}
+
+NodeId FolderTree::ScanEarly(NodeId folder, const std::string& name) {
+  const NodePtr parent = nodes_.Get(folder);
+  OpenFolder open = nodes_.OpenAsFolder(*parent);
+  const std::optional<Shown> shown = names_.Show(open, name, FolderNames::Need::kShape);
+  // One that is being written is left to its reader, who would find the scan out of date.
+  if (!shown || shown->shape != Shape::kDecoded || shown->pieces.version != 0 ||
+      shown->look.status.st_size > kLargestScannedEarly ||
+      TimeToSettle(shown->look.status).count() != 0)
+    return 0;
+  const NodePtr node = nodes_.Hold(parent, open, *shown);
+  try {
+    node->view->Measure(*nodes_.Open(*node), node->id, *kernel_);
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): its reader meets that again.
+  }
+  return node->id;
+}
+
 Attributes FolderTree::Measure(NodeId id) {
   try {
     GuestAt(id);
@@ -255,9 +285,8 @@ Attributes FolderTree::Measure(NodeId id) {
   return WithNode(id, [&](const NodePtr& node) {
     const OpenEntryPtr entry = nodes_.Open(*node);
     // A file with a fault stays listed. Opening it gives the error.
-    if (const std::optional<Error> fault = node->shape() == Shape::kDecoded
-                                               ? node->view->Measure(*entry, id, *kernel_)
-                                               : std::nullopt) {
+    if (const std::optional<Error> fault =
+            node->shape() == Shape::kDecoded ? Scan(*node, *entry) : std::nullopt) {
       const std::string cause = fmt::format("'{}': {}", nodes_.PathOf(*node), fault->what());
       if (IsNews(cause)) Log(Severity::kError, "cannot read " + cause);
     }
@@ -306,8 +335,7 @@ std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
       }
       return open;
     }
-    if (const std::optional<Error> fault = node->view->Measure(entry, id, *kernel_))
-      throw Error(*fault);
+    if (const std::optional<Error> fault = Scan(*node, entry)) throw Error(*fault);
     // For an empty file the stand-in is too large.
     open->cacheable = node->view->Read(entry)->file.decoded()->Reader()->size() != 0;
     node->view->CorrectKernel(id, *kernel_);

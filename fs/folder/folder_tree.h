@@ -1,6 +1,7 @@
 #pragma once
 
 #include "fs/folder/folder_nodes.h"
+#include "fs/folder/scan_ahead.h"
 #include "fs/tree/graft.h"
 
 namespace lz4sfs {
@@ -13,7 +14,10 @@ class FolderTree final : public HostTree {
       : options_(std::move(options)),
         source_(std::move(folder)),
         names_(source_, workspace, options_),
-        nodes_(source_, names_, workspace) {}
+        nodes_(source_, names_, workspace),
+        ahead_(std::min(std::max(workspace.options.threads, 1U) - 1, 4U),
+               std::bind_front(&FolderTree::ScanEarly, this),
+               [this](NodeId node) { nodes_.Forget(node, 1); }) {}
 
   bool immutable() const override { return false; }
   Traits traits() const override;
@@ -50,6 +54,10 @@ class FolderTree final : public HostTree {
   Tree* Unpack(Reading& reading) const;
   // An archive with a fault is from then on shown as it is.
   Tree* UnpackOrRefuse(FolderNode& node, OpenEntry& entry);
+  // As View::Measure, for a reader.
+  std::optional<Error> Scan(FolderNode& node, OpenEntry& entry);
+  // As ScanAhead::Scan.
+  NodeId ScanEarly(NodeId folder, const std::string& name);
   Attributes AttributesOf(FolderNode& node, const Look& look);
   Found Hold(const NodePtr& parent, const OpenFolder& folder, const Shown& shown);
   // Nothing if the entry is gone.
@@ -61,6 +69,7 @@ class FolderTree final : public HostTree {
   FolderNames names_;
   FolderNodes nodes_;
   KernelCache* kernel_ = nullptr;
+  ScanAhead ahead_;
 };
 
 }  // namespace lz4sfs

@@ -19,6 +19,7 @@ class View {
   View(Workspace& workspace, std::string name, PieceSet pieces)
       : workspace_(workspace), name_(std::move(name)), pieces_(std::move(pieces)) {}
 
+  const std::string& name() const { return name_; }
   const PieceSet& pieces() const { return pieces_; }
 
   // False if the file, which `now` describes, may hold something else by now. It is quick.
