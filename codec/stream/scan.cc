@@ -11,8 +11,10 @@ namespace {
 
 // The rest of the 3% is for the frame that an index is saved in.
 constexpr uint64_t kDecodedForEachIndexByte = 35;
-// Below this size, starting a decoder costs more than a shorter span saves.
+// Below these sizes, starting a decoder costs more than a shorter span saves. The time goes by the
+// stored bytes as much as by the decoded ones.
 constexpr uint64_t kShortestSpan = 128 * kKiB;
+constexpr uint64_t kShortestStored = 48 * kKiB;
 // The spans stay in memory. Past this count they grow longer, up to kLongestWanted.
 constexpr uint64_t kManySpans = 16 * kKiB;
 constexpr uint64_t kLongestWanted = 2 * kMiB;
@@ -82,9 +84,12 @@ class Scan {
                {states_->size(), state.size()}};
       states_->Write(state);
     }
-    due_ = std::max(
-        RoomAt(state.size()),
-        span_.decoded.offset + std::clamp(end / kManySpans, kShortestSpan, kLongestWanted));
+    const uint64_t ratio = end / std::max<uint64_t>(point->stored_offset, 1);
+    const uint64_t shortest = std::max(
+        {kShortestSpan, std::min(ratio, kSmallStreamSize / kShortestStored) * kShortestStored,
+         end / kManySpans});
+    due_ =
+        std::max(RoomAt(state.size()), span_.decoded.offset + std::min(shortest, kLongestWanted));
   }
 
   std::unique_ptr<Decoder> decoder_;
