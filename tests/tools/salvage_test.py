@@ -20,7 +20,8 @@ class Salvage(ArchiveCase):
 
     def test_a_cut_stream_gives_its_start_also_if_zeros_fill_the_rest(self):
         data = self.write("in", records(3 * MIB))
-        for suffix, pack in [("gz", "gzip -1"), ("xz", "xz -0"), ("zst", "zstd"), ("bz2", "bzip2 -1"), ("lz4", "lz4 -B4")]:
+        packers = {"gz": "gzip -1", "xz": "xz -0", "zst": "zstd", "bz2": "bzip2 -1", "lz4": "lz4 -B4"}
+        for suffix, pack in packers.items():
             self.sh(f"{pack} <in >whole")
             sound = Path("whole").read_bytes()
             for rest in [b"", bytes(len(sound) // 2)]:

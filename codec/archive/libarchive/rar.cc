@@ -3,14 +3,21 @@
 #include <archive.h>
 
 #include "codec/archive/libarchive/packed_archive.h"
+#include "codec/stream/crc_tally.h"
 
 namespace lz4sfs::archives::rar {
 namespace {
 
 constexpr std::string_view kMagic = "Rar!\x1A\x07";
 
+// Types of headers, in version 4 and in version 5.
+constexpr uint8_t kOldMember = 0x74;
+constexpr uint8_t kOldEnd = 0x7B;
+constexpr uint8_t kEnd = 5;
+
 struct Flags {
   bool piece;
+  bool later_piece;
   bool solid;
 };
 
@@ -22,7 +29,13 @@ Flags FlagsOf(const Source& file) {
   if (in.Take<uint8_t>() == 0) {
     in.TakeBytes(3);  // A CRC and the header's type.
     const auto flags = in.Take<uint16_t>();
-    return {(flags & 1) != 0, (flags & 8) != 0};
+    const bool piece = (flags & 1) != 0;
+    // Only from RAR 3 on is the first piece marked. A first member may also say that it is the rest
+    // of one.
+    in.TakeBytes(8);
+    const bool rest =
+        in.remaining() >= 5 && in.TakeBytes(3)[2] == kOldMember && (in.Take<uint16_t>() & 1) != 0;
+    return {piece, piece && (rest || (flags & 0x110) == 0x010), (flags & 8) != 0};
   }
   // Of a number in groups of seven bits, the lowest.
   const auto take_number = [&in] {
@@ -35,7 +48,7 @@ Flags FlagsOf(const Source& file) {
   take_number();                                // Its type.
   if ((take_number() & 1) != 0) take_number();  // The size of its extra part.
   const uint8_t flags = take_number();
-  return {(flags & 1) != 0, (flags & 4) != 0};
+  return {(flags & 1) != 0, (flags & 2) != 0, (flags & 4) != 0};
 }
 
 }  // namespace
@@ -46,6 +59,26 @@ bool IsPiece(const Source& file) {
   return file.size() >= 64 && Recognises(file.Head(kMagic.size())) && FlagsOf(file).piece;
 }
 
+bool IsContinued(const Source& piece) {
+  constexpr size_t kLongestEnd = 32;
+  // Zeros may fill a piece up.
+  const uint64_t start = piece.size() - std::min(piece.size(), 64 * kKiB);
+  const ByteVector tail = piece.Read({start, piece.size() - start});
+  const size_t end = AsText(tail).find_last_not_of('\0') + 1;
+  for (size_t at = end - std::min(end, kLongestEnd); at + 7 <= tail.size() && at < end; ++at) {
+    const Bytes header = Bytes(tail).subspan(at);
+    const size_t old_size = Load<uint16_t>(&header[5]);
+    if (header[2] == kOldEnd && old_size >= 7 && old_size <= header.size() &&
+        Load<uint16_t>(header.data()) ==
+            static_cast<uint16_t>(Crc32(header.subspan(2, old_size - 2))))
+      return (header[3] & 1) != 0;
+    if (header.size() >= 8 && header[5] == kEnd &&
+        Load<uint32_t>(header.data()) == Crc32(header.subspan(4, 4)))
+      return (header[7] & 1) != 0;
+  }
+  return false;
+}
+
 ArchivePtr Open(const Opening& opening) {
   constexpr Dialect kDialect{.enable =
                                  [](archive* handle) {
@@ -54,8 +87,13 @@ ArchivePtr Open(const Opening& opening) {
                                  },
                              .unicode_names = true};
   SourcePtr file = opening.input->Seekable();
-  const bool solid = FlagsOf(*file).solid;
-  return OpenPacked(std::move(file), kDialect, solid);
+  const Flags flags = FlagsOf(*file);
+  if (flags.later_piece)
+    Fail(ErrorKind::kUnsupported, "it is a later piece of a split rar: name the first");
+  // Its pieces have been joined by now, if their names tell them.
+  if (flags.piece && !opening.options.salvage && IsContinued(*file))
+    FailDamaged("truncated: it is a piece of a split rar, and the next is missing");
+  return OpenPacked(std::move(file), kDialect, flags.solid);
 }
 
 }  // namespace lz4sfs::archives::rar
