@@ -41,6 +41,9 @@ StoredFile OpenFile(Workspace& workspace, SourcePtr source, std::string name, Pl
       {.siblings = std::move(siblings), .may_be_hidden = plain != Plain::kAccepted && !promised});
   if (file.format().known() || (plain != Plain::kRefused && !promised)) return file;
   if (file.source().size() == 0) FailDamaged("truncated: the file is empty");
+  // As in x.7z.002 and x.tar.gz.ab.
+  if (!decoded && DecodeName(std::string_view(file.name()).substr(0, file.name().rfind('.'))))
+    FailDamaged("unknown format: if it is a later piece of a split file, name the first");
   FailDamaged("unknown format: it is not compressed, or its first bytes are damaged or missing");
 }
 

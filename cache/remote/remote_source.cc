@@ -147,7 +147,8 @@ class RemoteSource final : public Source {
   }
 
   void Track(Range blocks) const {
-    runs_.Note(blocks);
+    // One read, however long, says nothing of the next: it may be a whole member of a zip.
+    if (runs_.Note(blocks) == ReadRuns::Step::kFirst) return;
     ReadRuns::Run& run = runs_.latest();
     const uint64_t length = run.furthest.end() - run.start;
     const uint64_t most = in_memory_ ? memory_.capacity() / 4 / kBlockSize : kMostReadahead;
