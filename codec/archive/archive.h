@@ -22,6 +22,8 @@ class MemberReader {
   virtual std::optional<image::Member> Next() = 0;
   // The next piece of the member's data, holes left out. Empty once all is read and checked.
   virtual Bytes ReadData() = 0;
+  // After the end, for a format that as a rule has none: true if this archive had them.
+  virtual bool has_checksums() const { return false; }
   // After the end: what the stream around the archive has passed over.
   virtual Leftovers leftovers() const { return {}; }
 };

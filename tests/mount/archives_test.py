@@ -58,6 +58,18 @@ class Formats(ArchiveCase):
             os.truncate(name, 400_000)
             self.fails(f"lz4sfs ls {name}", "truncated")
 
+    def test_a_lost_header_or_a_wrong_sum_is_found(self):
+        self.make("ls | cpio -o -H odc >../odc.cpio; echo a | cpio -o -H crc >../crc.cpio; ar rc ../x.a a sub/b")
+        self.assertEqual(self.sh("lz4sfs verify crc.cpio"), "crc.cpio: OK\n")
+        self.flip("crc.cpio")
+        self.fails("lz4sfs cat crc.cpio a", "checksum")
+        sound = Path("odc.cpio").read_bytes()
+        second = sound.index(b"070707", len(TREE["a"]))
+        self.write("odc.cpio", sound[:second] + b"X" + sound[second + 1 :])
+        self.fails("lz4sfs ls odc.cpio", "damaged")
+        os.truncate("x.a", Path("x.a").read_bytes().index(b"b/ ") + 30)
+        self.fails("lz4sfs ls x.a", "truncated")
+
     def test_what_was_a_plain_file_to_pack_still_is(self):
         self.make("ar rc ../x.deb a; bsdtar --format iso9660 -cf ../x.iso .")
         self.write("x.rar", b"Rar!\x1a\x07\x00" + noise(100))

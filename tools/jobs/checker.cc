@@ -125,7 +125,7 @@ void ListLostMembers(const MemberTree& tree, Findings& findings) {
   }
 }
 
-Leftovers ReadAll(const StoredFile& file, Findings& findings) {
+Leftovers ReadAll(const StoredFile& file, Findings& findings, bool& has_checksums) {
   const MemberTreePtr tree = FindMembers(file);
   NullSink nowhere;
   if (tree == nullptr) return WriteContent(*file.decoded(), 1, nowhere);
@@ -137,6 +137,7 @@ Leftovers ReadAll(const StoredFile& file, Findings& findings) {
       while (!reader->ReadData().empty()) {
       }
     });
+    has_checksums = has_checksums || reader->has_checksums();
     return reader->leftovers();
   } catch (const Error& error) {
     if (error.kind() == ErrorKind::kDamaged && !bare) ListLostMembers(*tree, findings);
@@ -152,7 +153,8 @@ void CheckFile(const StoredFile& file, unsigned threads, Findings& findings) {
     return;
   }
   const auto [stream, archive] = file.format();
-  const Leftovers leftovers = ReadAll(file, findings);
+  bool has_checksums = archive != nullptr ? !archive->bare : RowOf(stream).has_checksums;
+  const Leftovers leftovers = ReadAll(file, findings, has_checksums);
   if (leftovers.past_end != 0) {
     findings.notes.push_back(
         fmt::format("{} bytes follow the archive's end, and are ignored", leftovers.past_end));
@@ -163,7 +165,7 @@ void CheckFile(const StoredFile& file, unsigned threads, Findings& findings) {
     if (stream != Format::kLzip) FailDamaged("{}", message);
     findings.notes.push_back(message + ", which lzip allows");
   }
-  if (archive != nullptr ? archive->bare : !RowOf(stream).has_checksums) {
+  if (!has_checksums) {
     findings.notes.push_back(fmt::format(
         "{} has no checksums for data, so only its structure is checked", file.format().name()));
   }

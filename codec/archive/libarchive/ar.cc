@@ -15,7 +15,8 @@ ArchivePtr Open(const Opening& opening) {
   return OpenPlain(opening.input,
                    {.dialect = {[](archive* handle) { archive_read_support_format_ar(handle); }},
                     .most_padding = 1,
-                    .is_table = is_table});
+                    .is_table = is_table,
+                    .has_end_mark = false});
 }
 
 }  // namespace lz4sfs::archives::ar

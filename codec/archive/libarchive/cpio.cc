@@ -2,13 +2,35 @@
 
 #include <archive.h>
 
+#include <charconv>
+#include <numeric>
+
 #include "codec/archive/libarchive/plain_archive.h"
 
 namespace lz4sfs::archives::cpio {
+namespace {
+
+// Of a header.
+constexpr size_t kNewSize = 110;
+constexpr size_t kOldSize = 76;
+
+// In the form "crc", a header ends in the sum of the data's bytes.
+bool CheckSum(const Source& file, uint64_t header_offset, Range data) {
+  const ByteVector header = file.Read(Range{header_offset, kNewSize}.Below(file.size()));
+  if (header.size() != kNewSize || !AsText(header).starts_with("070702")) return false;
+  const std::string_view digits = AsText(header).substr(kNewSize - 8);
+  uint32_t stated = 0;
+  std::from_chars(digits.data(), digits.data() + digits.size(), stated, 16);
+  uint32_t sum = 0;
+  FunctionSink add([&sum](Bytes bytes) { sum = std::accumulate(bytes.begin(), bytes.end(), sum); });
+  Copy(file, data, add);
+  if (sum != stated) FailDamaged("damaged: its data does not match its checksum");
+  return true;
+}
+
+}  // namespace
 
 bool Recognises(Bytes head) {
-  constexpr size_t kNewSize = 110;
-  constexpr size_t kOldSize = 76;
   const std::string_view text = AsText(head);
   const bool old = text.starts_with("070707");
   const size_t size = old ? kOldSize : kNewSize;
@@ -26,6 +48,9 @@ ArchivePtr Open(const Opening& opening) {
       {.dialect = {.enable = [](archive* handle) { archive_read_support_format_cpio(handle); },
                    .links_have_data = true},
        .most_padding = 3,
+       .is_header =
+           [](Bytes start) { return AsText(start).starts_with("0707") || RecognisesBinary(start); },
+       .check = CheckSum,
        .recognises = Recognises});
 }
 

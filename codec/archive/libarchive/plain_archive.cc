@@ -7,6 +7,7 @@ namespace lz4sfs::archives {
 namespace {
 
 constexpr size_t kHeadSize = 512;
+constexpr size_t kMagicSize = 6;
 
 class PlainReader final : public MemberReader {
  public:
@@ -16,13 +17,24 @@ class PlainReader final : public MemberReader {
 
   std::optional<image::Member> Next() override {
     while (true) {
+      reader_->SkipData();
+      const uint64_t header_offset = position();
+      if (format_.is_header != nullptr &&
+          !format_.is_header(file_->Read({header_offset, kMagicSize})))
+        FailDamaged("damaged: there is no header at byte {}", header_offset);
       std::optional<image::Member> member = reader_->Next();
+      if (member && member->size != 0 && format_.check != nullptr)
+        InMember(*member, [&] {
+          has_checksums_ = format_.check(*file_, header_offset, {position(), member->size});
+        });
+      if (!member && !format_.has_end_mark && position() < file_->size()) FailTruncated();
       if (member && (format_.is_table == nullptr || !format_.is_table(member->path))) return member;
       if (!member && !BeginNextArchive()) return std::nullopt;
     }
   }
 
   Bytes ReadData() override { return reader_->ReadData(); }
+  bool has_checksums() const override { return has_checksums_; }
   Leftovers leftovers() const override { return leftovers_; }
 
   // Passes over the member's data. Returns where that starts, if it stands there as it is.
@@ -43,6 +55,8 @@ class PlainReader final : public MemberReader {
   }
 
  private:
+  uint64_t position() const { return start_ + reader_->consumed(); }
+
   void Begin(uint64_t start) {
     reader_.reset();
     start_ = start;
@@ -52,7 +66,7 @@ class PlainReader final : public MemberReader {
 
   bool BeginNextArchive() {
     if (format_.recognises == nullptr) return false;
-    const uint64_t end = std::min(start_ + reader_->consumed(), file_->size());
+    const uint64_t end = std::min(position(), file_->size());
     SourceCursor rest(*file_, {end, file_->size() - end});
     SkipZeros(rest);
     if (!format_.recognises(rest.Peek(kHeadSize))) {
@@ -68,6 +82,7 @@ class PlainReader final : public MemberReader {
   uint64_t start_ = 0;
   std::optional<SourceFeed> feed_;
   std::optional<LibarchiveReader> reader_;
+  bool has_checksums_ = false;
   Leftovers leftovers_;
 };
 

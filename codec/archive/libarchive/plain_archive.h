@@ -15,6 +15,12 @@ struct PlainFormat {
   bool (*is_whole)(const Source& file) = nullptr;
   // If set, it tells the entries that are the archive's own tables.
   bool (*is_table)(std::string_view path) = nullptr;
+  // If set, each header must pass it. libarchive would look for a later one, and not always say so.
+  bool (*is_header)(Bytes start) = nullptr;
+  bool has_end_mark = true;  // If not, its last member ends the file.
+  // If set, it gets where a member's header starts and its data lies. It throws if a checksum there
+  // fails, and returns false if there is none.
+  bool (*check)(const Source& file, uint64_t header_offset, Range data) = nullptr;
   // If set, archives may have been joined, and it tells the start of the next.
   bool (*recognises)(Bytes head) = nullptr;
   // If set, it gets the size of all members, and throws if they are not what the file is about.

@@ -118,7 +118,7 @@ void LibarchiveReader::Check(int status) {
   if (status == ARCHIVE_OK || status == ARCHIVE_EOF) return;
   if (archive_errno(archive_.get()) == ENOMEM) throw std::bad_alloc();
   const char* text = archive_error_string(archive_.get());
-  std::string message = text != nullptr ? text : "truncated or invalid archive";
+  std::string message = text != nullptr ? text : "the archive is invalid, or cut short";
   if (message.ends_with('\n')) message.pop_back();
   const auto says = [lower = Lowercase(message)](std::string_view word) {
     return lower.find(word) != std::string::npos;
@@ -129,7 +129,7 @@ void LibarchiveReader::Check(int status) {
   if (says("support") || says("unknown codec")) {
     Fail(ErrorKind::kUnsupported, "it uses a method that libarchive lacks: {}", message);
   }
-  FailDamaged("{}: {}", says("truncated") ? "truncated" : "damaged", message);
+  FailDamaged("{}: {}", says("truncated") || text == nullptr ? "truncated" : "damaged", message);
 }
 
 std::optional<image::Member> LibarchiveReader::Next() {
@@ -137,9 +137,12 @@ std::optional<image::Member> LibarchiveReader::Next() {
   archive_entry* entry = nullptr;
   const int status = archive_read_next_header(archive_.get(), &entry);
   // Other warnings are about a name that does not convert, or an attribute that libarchive ignores.
+  constexpr std::array kLosses = {"malformed pax", "before finding valid header", "out-of-order"};
   const char* text = status == ARCHIVE_WARN ? archive_error_string(archive_.get()) : nullptr;
-  const bool malformed = text != nullptr && std::strstr(text, "malformed pax") != nullptr;
-  Check(status == ARCHIVE_WARN && !malformed ? ARCHIVE_OK : status);
+  const bool loses = text != nullptr && std::ranges::any_of(kLosses, [text](const char* words) {
+                       return std::strstr(text, words) != nullptr;
+                     });
+  Check(status == ARCHIVE_WARN && !loses ? ARCHIVE_OK : status);
   if (status == ARCHIVE_EOF) return std::nullopt;
   if (IsEncrypted(entry)) FailEncrypted();
   ++count_;
