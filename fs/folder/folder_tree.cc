@@ -255,7 +255,7 @@ Attributes FolderTree::GetAttributes(NodeId id) {
 
 std::optional<Error> FolderTree::Scan(FolderNode& node, OpenEntry& entry) {
   ahead_.NoteWanted(nodes_.ParentOf(node)->id, node.view->name());
-  return node.view->Measure(entry, node.id, *kernel_);
+  return node.view->Measure(entry, node.id, kernel_);
 }
 
 NodeId FolderTree::ScanEarly(NodeId folder, const std::string& name) {
@@ -269,7 +269,8 @@ NodeId FolderTree::ScanEarly(NodeId folder, const std::string& name) {
     return 0;
   const NodePtr node = nodes_.Hold(parent, open, *shown);
   try {
-    node->view->Measure(*nodes_.Open(*node), node->id, *kernel_);
+    // This may outlast the mount, and so tells the kernel nothing.
+    node->view->Measure(*nodes_.Open(*node), node->id, nullptr);
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): its reader meets that again.
   }
   return node->id;

@@ -78,7 +78,7 @@ View::Size View::SizeAt(const struct stat& now) {
   return {1, true};
 }
 
-std::optional<Error> View::Measure(OpenEntry& entry, NodeId node, KernelCache& kernel) {
+std::optional<Error> View::Measure(OpenEntry& entry, NodeId node, KernelCache* kernel) {
   std::unique_lock measuring(measuring_, std::defer_lock);
   LockOrCancel(measuring);
   const auto patience_end = std::chrono::steady_clock::now() + kTimeForRescans;
@@ -107,7 +107,7 @@ std::optional<Error> View::Measure(OpenEntry& entry, NodeId node, KernelCache& k
   }
 }
 
-void View::Scan(OpenEntry& entry, NodeId node, KernelCache& kernel) {
+void View::Scan(OpenEntry& entry, NodeId node, KernelCache* kernel) {
   const ReadingPtr old = Read(entry);
   const Content& content = *old->file.decoded();
   const bool has_members = RowOf(old->file.format().stream).has_members && !old->file.has_pieces();
@@ -121,6 +121,7 @@ void View::Scan(OpenEntry& entry, NodeId node, KernelCache& kernel) {
     size_ = size;
     return;
   }
+  if (kernel == nullptr) return;
   const Fate fate = old->snapshot->Examine(false);
   if (fate == Fate::kChanged) FailChanged();
   if (fate != Fate::kLonger || !has_members) return;
@@ -136,12 +137,12 @@ void View::Scan(OpenEntry& entry, NodeId node, KernelCache& kernel) {
   // The kernel has filled the old last page with zeros. That has to go before anybody learns the
   // new size.
   Adopt(entry, reading);
-  kernel.DropPages(node, *known);
+  kernel->DropPages(node, *known);
   lock.lock();
   size_ = reader.size();
   fault_.reset();
   lock.unlock();
-  if (!last.empty()) kernel.StoreLastByte(node, reader.size(), last[0]);
+  if (!last.empty()) kernel->StoreLastByte(node, reader.size(), last[0]);
 }
 
 void View::CorrectKernel(NodeId node, KernelCache& kernel) {

@@ -35,7 +35,8 @@ class View {
   // The rest is for decoded files.
   Size SizeAt(const struct stat& now);
   // Scans what has not been scanned. A fault of the file is returned, and stays until it changes.
-  std::optional<Error> Measure(OpenEntry& entry, NodeId node, KernelCache& kernel);
+  // Without a `kernel` to tell, it leaves out what has been appended since the first scan.
+  std::optional<Error> Measure(OpenEntry& entry, NodeId node, KernelCache* kernel);
   // To be called after Measure and before an open is answered. `sendfile` and `mmap` go by the size
   // in the kernel, which may still be the stand-in.
   void CorrectKernel(NodeId node, KernelCache& kernel);
@@ -43,7 +44,7 @@ class View {
  private:
   ReadingPtr NewReading(std::shared_ptr<const Snapshot> snapshot, const Content* earlier) const;
   void Adopt(OpenEntry& entry, const ReadingPtr& reading);
-  void Scan(OpenEntry& entry, NodeId node, KernelCache& kernel);
+  void Scan(OpenEntry& entry, NodeId node, KernelCache* kernel);
 
   Workspace& workspace_;
   std::string name_;

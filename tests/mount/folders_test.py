@@ -74,6 +74,15 @@ class Folders(Case):
         self.will_mount("other")
         self.fails("lz4sfs mount data/locked.zip other", "encrypted")
 
+    def test_the_next_files_are_scanned_only_for_one_who_reads_in_order(self):
+        self.sh("for n in $(seq 100 139); do seq $n | gzip >data/$n.gz; done; sleep 0.05")
+        self.mount("data", "--threads 2")
+        self.sh("ls mnt; cat mnt/{100,110,120,130,101}")
+        self.assertEqual(self.stats()["scans"], 5)
+        self.sh("cat mnt/{102..105}")
+        self.eventually(lambda: self.stats()["scans"] == 9 + 7)
+        self.sh("for n in $(seq 100 139); do seq $n | cmp - mnt/$n; done")
+
     def test_changes_show_within_a_second(self):
         self.sh("cd data; echo old | gzip >a.gz; echo gone >b")
         self.mount("data")
