@@ -7,7 +7,7 @@ namespace {
 
 class TableReader final : public MemberReader {
  public:
-  TableReader(const image::Image& tables, const Source& content)
+  TableReader(const image::Image& tables, const Source& content, const OnDamage& on_damage)
       : tables_(tables), content_(content) {
     names_.push_back({0, image::kRoot, ""});
     tables.Walk(image::kRoot, [&](const std::string& path, image::InodeNumber number,
@@ -17,6 +17,7 @@ class TableReader final : public MemberReader {
       names_.push_back({first.empty() ? 0 : first[0].content_offset, number, path});
     });
     std::ranges::sort(names_);
+    std::erase_if(names_, [&](const Name& name) { return !IsSound(name, on_damage); });
   }
 
   std::optional<image::Member> Next() override {
@@ -67,6 +68,19 @@ class TableReader final : public MemberReader {
     std::string path;
   };
 
+  bool IsSound(const Name& name, const OnDamage& on_damage) const try {
+    const image::Inode inode = tables_.GetInode(name.number);
+    if (!S_ISREG(inode.mode)) return true;
+    NullSink nowhere;
+    for (const image::Extent& extent : tables_.ExtentsIn(inode, {0, inode.size}))
+      Copy(content_, {extent.content_offset, extent.size}, nowhere);
+    return true;
+  } catch (const Error& error) {
+    if (error.kind() != ErrorKind::kDamaged) throw;
+    on_damage(name.path, error);
+    return false;
+  }
+
   const image::Image& tables_;
   const Source& content_;
   std::vector<Name> names_;
@@ -77,8 +91,9 @@ class TableReader final : public MemberReader {
 
 }  // namespace
 
-std::unique_ptr<MemberReader> ReadTables(const image::Image& tables, const Source& content) {
-  return std::make_unique<TableReader>(tables, content);
+std::unique_ptr<MemberReader> ReadSoundMembers(const image::Image& tables, const Source& content,
+                                               const OnDamage& on_damage) {
+  return std::make_unique<TableReader>(tables, content, on_damage);
 }
 
 }  // namespace lz4sfs::archives

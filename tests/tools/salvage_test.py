@@ -69,6 +69,18 @@ class Salvage(ArchiveCase):
                 self.sh(f"rm -rf out; lz4sfs pack --tar --salvage {name} -o - | lz4sfs unpack - -o out")
                 self.assert_files("out", expected)
 
+    def test_a_damaged_member_of_a_zip_or_7z_is_left_out(self):
+        self.make("zip ../x.zip *; 7z a -ms=off ../x.7z *", MEMBERS)
+        for name in ["x.zip", "x.7z"]:
+            self.flip(name)
+            self.sh(
+                f"""rm -rf out again; lz4sfs unpack --salvage {name} -o out 2>said
+                lz4sfs pack --tar --salvage {name} -o - 2>>said | lz4sfs unpack - -o again"""
+            )
+            self.assertEqual(Path("said").read_text().count("left out 'c'"), 2)
+            for top in ["out", "again"]:
+                self.assert_files(top, {key: MEMBERS[key] for key in "abde"})
+
     def test_it_is_never_saved_as_if_it_were_all(self):
         members = {name: noise(MIB, name) for name in "abc"}
         self.write("x.tgz", gzip.compress(tarred(members), 1)[: 5 * MIB // 2])
@@ -77,7 +89,7 @@ class Salvage(ArchiveCase):
         for _ in range(2):
             self.assertTrue(self.salvaged("x.tgz", "b") == members["b"])
         self.fails("lz4sfs ls x.tgz", "truncated")
-        self.fails("lz4sfs verify --salvage x.tgz", "takes no --salvage", 2)
+        self.fails("lz4sfs verify --salvage x.tgz", "--salvage", 2)
         self.fails("lz4sfs pack --recompress --salvage --rm x.tgz", "neither removed nor replaced")
 
     def test_a_sound_file_gives_all_and_no_warning(self):

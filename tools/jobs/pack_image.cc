@@ -28,7 +28,11 @@ void AddArchive(const StoredFile& file, image::Whiteouts whiteouts, image::Image
   }
   // Only a list tells beforehand which members are whole.
   const MemberTree listed(file, tree->format(), image::Whiteouts::kKeep);
-  archives::PackMembers(*archives::ReadTables(listed.tables(), *listed.data().Reader()), packer);
+  const auto warn = [&](const std::string& path, const Error& error) {
+    file.workspace().options.warn(fmt::format("left out '{}': {}", path, error.what()));
+  };
+  archives::PackMembers(*archives::ReadSoundMembers(listed.tables(), *listed.data().Reader(), warn),
+                        packer);
 }
 
 // Returns the image's configuration.

@@ -88,7 +88,12 @@ class Unpack final : public Command {
   std::string Output(const StoredFile& file, bool tree) const {
     if (!output_.empty()) return output_;
     if (source_ == "-" && !tree) return "-";
-    const std::optional<DecodedName> name = DecodeName(file.name());
+    std::optional<DecodedName> name = DecodeName(file.name());
+    // As for x.deb and x.jar.
+    if (const std::string stem = file.name().substr(0, file.name().rfind('.'));
+        !name && tree && file.format().archive != nullptr && stem != file.name() &&
+        image::IsValidName(stem))
+      name = {.folder = stem};
     if (!name)
       Fail(ErrorKind::kUsage, "its name has no known suffix to drop: name the output with -o OUT");
     return (IsUrl(source_) ? "./" : source_.substr(0, source_.rfind('/') + 1)) +
@@ -131,6 +136,11 @@ class Unpack final : public Command {
       done_ += count;
       if (caught_signal != 0) Fail(ErrorKind::kCancelled, "interrupted");
     };
+    if (reading_.read.salvage) {
+      options.on_damage = [this](const std::string& path, const Error& error) {
+        reading_.warn(fmt::format("left out '{}': {}", path, error.what()));
+      };
+    }
     if (keep_going_) {
       options.on_damage = [this](const std::string& path, const Error& error) {
         Progress::Erase();

@@ -19,11 +19,13 @@ class Verify final : public Command {
   }
 
   Options options() override {
+    Options reading = ReadingOptions(reading_);
+    std::erase_if(reading, [](const Option& option) { return option.LongName() == "salvage"; });
     return WithLog(Options{Texts("SOURCE", "", "Files, URLs, or - for standard input", sources_,
                                  Option::kOneOrMore),
                            Flag("--json", "Print a line of JSON for each", json_),
                            Flag("-q,--quiet", "Print only faults", quiet_)} +
-                       ReadingOptions(reading_),
+                       reading,
                    reading_);
   }
 
@@ -48,8 +50,6 @@ class Verify final : public Command {
   }
 
   int Run() override {
-    if (reading_.read.salvage)
-      Fail(ErrorKind::kUsage, "verify checks the whole file, and takes no --salvage");
     reading_.read.strict = true;
     reading_.cache_folder_size = 0;  // It is the file that is to be checked, not a copy of it.
     Workspace workspace(reading_);
