@@ -66,7 +66,10 @@ FileFormat Sniff(const Source& source, std::string_view name) {
       (stream == Format::kLz4 && head.size() == 4 && AllZero(head))) {
     return {Format::kHadoopLz4};
   }
-  return {.archive = archive != nullptr && FitsName(*archive, head) ? archive : nullptr};
+  const bool named =
+      archive != nullptr && (FitsName(*archive, head) ||
+                             (archive->is_hidden_in != nullptr && archive->is_hidden_in(source)));
+  return {.archive = named ? archive : nullptr};
 }
 
 FileFormat SniffHidden(const Source& source) {

@@ -65,6 +65,8 @@ class SevenZip(ArchiveCase):
         self.make("7z a -si ../log.7z <a; 7z a ../x.7z .; cat /bin/true ../x.7z >../setup.exe")
         self.opens("log.7z", {"log": TREE["a"]})
         self.opens("setup.exe")
+        self.sh("cp setup.exe setup.7z; lz4sfs verify setup.7z; lz4sfs unpack setup.exe")
+        self.assert_files("setup", TREE)
 
     def test_damage_in_a_block_of_the_program_costs_only_that_block(self):
         self.make("7z a -m0=Deflate64 -ms=off ../x.7z .", {name: noise(50_000, name) for name in "abc"})

@@ -86,6 +86,18 @@ class Members(ArchiveCase):
         for source in ["64.zip", "streamed.zip", "setup.exe"]:
             self.opens(source)
 
+    def test_a_member_without_a_name_gets_that_of_the_zip(self):
+        self.sh("echo text | 7z a -si log.zip")
+        self.opens("log.zip", {"log": b"text\n"})
+
+    def test_members_that_lie_over_one_another_are_refused(self):
+        out = io.BytesIO()
+        with zipfile.ZipFile(out, "w") as archive:
+            archive.writestr("a", noise(100_000))
+            archive.filelist *= 100
+        self.write("x.zip", out.getvalue())
+        self.fails("lz4sfs unpack x.zip", "zip bomb")
+
     def test_picking_members_reads_and_decodes_only_those(self):
         text = records(MIB)
         members = {f"{number}": text[number * 100 :][:4000] for number in range(3000)}

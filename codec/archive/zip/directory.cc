@@ -118,6 +118,8 @@ DirectoryPlace LocateDirectory(const Source& zip) {
   });
   if (found) return place;
   if (first_fault) throw Error(*first_fault);
+  if (HasMagic(zip, 0, kDescriptorMagic))
+    FailDamaged("truncated, or the first piece of a split zip: name the last, which ends in .zip");
   FailNoEnd();
 }
 

@@ -20,6 +20,9 @@ using lz4s::v2::ReadRecord;
 // A record for each member that has data, in the order of the content, and one for its end.
 constexpr std::string_view kMembersSection = "members";
 
+// The stored sizes of sound members come to less than the zip. A few may be damaged.
+constexpr uint64_t kMostOverlap = 4;
+
 struct Record {
   uint64_t content_offset;
   Location location;
@@ -64,8 +67,8 @@ class Members final : public LoneMembers {
 
 class Reader final : public MemberReader {
  public:
-  Reader(MemberOpener opener, std::unique_ptr<Entries> entries)
-      : opener_(std::move(opener)), entries_(std::move(entries)) {}
+  Reader(MemberOpener opener, std::unique_ptr<Entries> entries, std::string stem)
+      : opener_(std::move(opener)), entries_(std::move(entries)), stem_(std::move(stem)) {}
 
   std::optional<image::Member> Next() override {
     std::optional<Entry> entry = entries_->Next();
@@ -73,6 +76,12 @@ class Reader final : public MemberReader {
     location_ = entry->location;
     size_ = entry->size;
     decoder_ = nullptr;
+    // 7-Zip gives no name to what it has read from a pipe.
+    if (entry->member.path.empty() && S_ISREG(entry->member.mode)) entry->member.path = stem_;
+    const uint64_t zip_size = opener_.zip().size();
+    if (location_.stored_size <= zip_size) stored_sizes_ += location_.stored_size;
+    if (stored_sizes_ / kMostOverlap > zip_size)
+      Fail(ErrorKind::kLimit, "its members lie over one another, as in a zip bomb");
     InMember(entry->member, [&] { Complete(entry->member); });
     return std::move(entry->member);
   }
@@ -102,6 +111,8 @@ class Reader final : public MemberReader {
 
   MemberOpener opener_;
   std::unique_ptr<Entries> entries_;
+  std::string stem_;
+  uint64_t stored_sizes_ = 0;
   std::set<std::pair<uint8_t, uint8_t>> checked_;  // Methods, with flags.
   Location location_;
   uint64_t size_ = 0;
@@ -113,7 +124,8 @@ class Zip final : public Archive {
  public:
   explicit Zip(const Opening& opening)
       : opener_(opening.input->Seekable(), opening.options),
-        name_charset_(opening.options.name_charset) {}
+        name_charset_(opening.options.name_charset),
+        stem_(opening.stem) {}
 
   void Glance() const override { LocateDirectory(opener_.zip()); }
   bool ListsQuickly() const override { return true; }
@@ -138,8 +150,8 @@ class Zip final : public Archive {
   }
 
   std::unique_ptr<MemberReader> ReadInOrder(image::Whiteouts /*whiteouts*/) const override {
-    return std::make_unique<Reader>(opener_,
-                                    std::make_unique<Directory>(opener_.zip(), name_charset_));
+    return std::make_unique<Reader>(
+        opener_, std::make_unique<Directory>(opener_.zip(), name_charset_), stem_);
   }
 
  private:
@@ -147,7 +159,7 @@ class Zip final : public Archive {
                 const ListOptions& options, lz4s::v2::SectionWriter& out) const {
     image::TreeBuilder tree(options.whiteouts);
     tree.Reserve(bounds.first, bounds.second);
-    Reader reader(opener_, std::move(entries));
+    Reader reader(opener_, std::move(entries), stem_);
     Spool records;
     uint64_t end = 0;
     std::optional<std::pair<Location, uint64_t>> smallest_locked;
@@ -177,6 +189,7 @@ class Zip final : public Archive {
 
   MemberOpener opener_;
   std::string name_charset_;
+  std::string stem_;
   mutable std::atomic<bool> encrypted_ = false;
 };
 
