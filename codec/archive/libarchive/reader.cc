@@ -116,14 +116,14 @@ void LibarchiveReader::Open() {
 void LibarchiveReader::Check(int status) {
   if (feed_failure_) std::rethrow_exception(feed_failure_);
   if (status == ARCHIVE_OK || status == ARCHIVE_EOF) return;
-  if (archive_errno(archive_.get()) == ENOMEM) throw std::bad_alloc();
   const char* text = archive_error_string(archive_.get());
+  if (text == nullptr && archive_errno(archive_.get()) == ENOMEM) throw std::bad_alloc();
   std::string message = text != nullptr ? text : "the archive is invalid, or cut short";
   if (message.ends_with('\n')) message.pop_back();
   const auto says = [lower = Lowercase(message)](std::string_view word) {
     return lower.find(word) != std::string::npos;
   };
-  // Its 7z reader sets no errno for these.
+  // The errno does not tell: its 7z reader sets none for these, and others set ENOMEM for damage.
   if (says("allocate") || says("memory")) throw std::bad_alloc();
   if (says("encrypt") || says("passphrase")) FailEncrypted();
   if (says("support") || says("unknown codec")) {
