@@ -68,8 +68,9 @@ class Formats(ArchiveCase):
         self.write("odc.cpio", sound[:second] + b"X" + sound[second + 1 :])
         self.fails("lz4sfs ls odc.cpio", "damaged")
         link = self.sh("ln -s a link; echo link | cpio -o -H newc").encode()
-        self.write("link.cpio", link[:54] + b"7" + link[55:])  # The first digit of its size.
-        self.fails("lz4sfs ls link.cpio", "damaged")
+        for at in 54, 94:  # The first digits of its size, and of its name's.
+            self.write("link.cpio", link[:at] + b"7" + link[at + 1 :])
+            self.fails("lz4sfs ls link.cpio", "damaged")
         os.truncate("x.a", Path("x.a").read_bytes().index(b"b/ ") + 30)
         self.fails("lz4sfs ls x.a", "truncated")
 

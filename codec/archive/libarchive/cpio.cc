@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "codec/archive/libarchive/plain_archive.h"
+#include "codec/base/limits.h"
 
 namespace lz4sfs::archives::cpio {
 namespace {
@@ -14,17 +15,32 @@ namespace {
 constexpr size_t kNewSize = 110;
 constexpr size_t kOldSize = 76;
 
+constexpr size_t kNameSizeAt = 94;  // In the new forms.
+
+uint32_t HexField(Bytes header, size_t offset) {
+  const std::string_view digits = AsText(header).substr(offset, 8);
+  uint32_t number = 0;
+  std::from_chars(digits.data(), digits.data() + digits.size(), number, 16);
+  return number;
+}
+
+// libarchive takes as much memory as a name's size says.
+bool IsHeader(Bytes head) {
+  if (!Recognises(head))
+    return RecognisesBinary(head) || AsText(head).starts_with("070727");  // afio
+  return AsText(head).starts_with("070707") ||
+         HexField(head, kNameSizeAt) <= limits::kTarHeaderSize;
+}
+
 // In the form "crc", a header ends in the sum of the data's bytes.
 bool CheckSum(const Source& file, uint64_t header_offset, Range data) {
   const ByteVector header = file.Read(Range{header_offset, kNewSize}.Below(file.size()));
   if (header.size() != kNewSize || !AsText(header).starts_with("070702")) return false;
-  const std::string_view digits = AsText(header).substr(kNewSize - 8);
-  uint32_t stated = 0;
-  std::from_chars(digits.data(), digits.data() + digits.size(), stated, 16);
   uint32_t sum = 0;
   FunctionSink add([&sum](Bytes bytes) { sum = std::accumulate(bytes.begin(), bytes.end(), sum); });
   Copy(file, data, add);
-  if (sum != stated) FailDamaged("damaged: its data does not match its checksum");
+  if (sum != HexField(header, kNewSize - 8))
+    FailDamaged("damaged: its data does not match its checksum");
   return true;
 }
 
@@ -48,8 +64,7 @@ ArchivePtr Open(const Opening& opening) {
       {.dialect = {.enable = [](archive* handle) { archive_read_support_format_cpio(handle); },
                    .links_have_data = true},
        .most_padding = 3,
-       .is_header =
-           [](Bytes start) { return AsText(start).starts_with("0707") || RecognisesBinary(start); },
+       .is_header = IsHeader,
        .check = CheckSum,
        .recognises = Recognises});
 }

@@ -7,7 +7,7 @@ namespace lz4sfs::archives {
 namespace {
 
 constexpr size_t kHeadSize = 512;
-constexpr size_t kMagicSize = 6;
+constexpr size_t kHeaderSize = 112;  // Enough to judge one.
 
 class PlainReader final : public MemberReader {
  public:
@@ -19,9 +19,7 @@ class PlainReader final : public MemberReader {
     while (true) {
       reader_->SkipData();
       const uint64_t header_offset = position();
-      if (format_.is_header != nullptr &&
-          !format_.is_header(file_->Read({header_offset, kMagicSize})))
-        FailDamaged("damaged: there is no header at byte {}", header_offset);
+      CheckHeader(header_offset);
       std::optional<image::Member> member = reader_->Next();
       if (member && member->size != 0 && format_.check != nullptr)
         InMember(*member, [&] {
@@ -56,6 +54,14 @@ class PlainReader final : public MemberReader {
 
  private:
   uint64_t position() const { return start_ + reader_->consumed(); }
+
+  void CheckHeader(uint64_t offset) const {
+    if (format_.is_header == nullptr) return;
+    const ByteVector head = file_->Read(Range{offset, kHeaderSize}.Below(file_->size()));
+    if (format_.is_header(head)) return;
+    if (head.size() < kHeaderSize) FailTruncated();
+    FailDamaged("damaged: there is no header at byte {}", offset);
+  }
 
   void Begin(uint64_t start) {
     reader_.reset();

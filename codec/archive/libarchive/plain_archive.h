@@ -8,9 +8,9 @@ namespace lz4sfs::archives {
 
 struct PlainFormat {
   Dialect dialect;
-  uint64_t most_padding = 0;  // That libarchive passes over at the end of a member's data.
-                              // If set, a member may be compressed or in several parts, and an
-                              // archive with one is read as by
+  // That libarchive passes over at the end of a member's data.
+  uint64_t most_padding = 0;
+  // If set, a member may be compressed or in several parts, and an archive with one is read as by
   // OpenPacked. This then tells that from a file that is cut.
   bool (*is_whole)(const Source& file) = nullptr;
   // If set, it tells the entries that are the archive's own tables.
