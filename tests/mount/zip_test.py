@@ -12,7 +12,7 @@ import zlib
 from pathlib import Path
 
 from tests.archives import TREE, ArchiveCase, files, zipped
-from tests.support import MIB, SHARED, need, noise, records
+from tests.support import MIB, SANITIZED, SHARED, need, noise, records
 
 
 def named(name, system=0, extra=b""):
@@ -80,6 +80,14 @@ class Members(ArchiveCase):
                 self.opens(f"{method}.zip")
         self.sh("cat Deflate64.zip | lz4sfs cat - a | cmp - t/a")
         self.fails("PATH=$PWD/bin lz4sfs ls Deflate64.zip", "install the package 7zip")
+
+    def test_an_lzma_dictionary_takes_no_more_memory_than_its_member(self):
+        with zipfile.ZipFile("x.zip", "w", zipfile.ZIP_LZMA) as archive:
+            archive.writestr("a", records(5000))
+        content = Path("x.zip").read_bytes()
+        self.write("x.zip", content[:36] + b"\0\0\0\xf0" + content[40:])
+        limit = "" if SANITIZED else "ulimit -v 1000000; "
+        self.assertEqual(self.sh(limit + "lz4sfs cat x.zip a").encode(), records(5000))
 
     def test_zip64_descriptors_and_prefixes_open(self):
         self.make("zip -qr -fz ../64.zip .; zip -qr - . | cat >../streamed.zip; cat /bin/true ../64.zip >../setup.exe")

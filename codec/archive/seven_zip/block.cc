@@ -6,7 +6,9 @@
 #include "codec/archive/methods.h"
 #include "codec/archive/seven_zip/lzma_chain.h"
 #include "codec/archive/seven_zip_program.h"
+#include "codec/base/limits.h"
 #include "codec/io/joined_source.h"
+#include "codec/xz/coder.h"
 
 namespace lz4sfs::archives::seven_zip {
 namespace {
@@ -56,8 +58,21 @@ ProgramJob::Ends EndsFor(const Block& block, uint64_t offset, uint64_t middle_si
   return {std::move(head), std::move(tail)};
 }
 
+// The size of its dictionary or its model.
+uint64_t StatedMemory(const Coder& coder) {
+  const ByteVector& stated = coder.properties;
+  if (coder.method == kLzma2 && !stated.empty())
+    return uint64_t{2U | (stated[0] & 1U)} << ((std::min<int>(stated[0], 40) / 2) + 11);
+  return (coder.method == kLzma || coder.method == kPpmd) && stated.size() >= 5
+             ? Load<uint32_t>(&stated[1])
+             : 0;
+}
+
 // It has PPMd and BCJ2, though not in all the chains that 7-Zip writes.
 std::unique_ptr<Decoder> DecodeWithLibarchive(SourcePtr stored, const Block& block) {
+  for (const Coder& coder : block.coders) {
+    if (StatedMemory(coder) > limits::kDecoderMemory) xz::Check(LZMA_MEMLIMIT_ERROR);
+  }
   ProgramJob::Ends ends = EndsFor(block, 0, stored->size());
   return DecodeOnlyMember(
       std::make_shared<JoinedSource>(std::vector<SourcePtr>{

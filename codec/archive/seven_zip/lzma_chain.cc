@@ -10,8 +10,8 @@ constexpr lzma_vli kRiscV = 0x0B;  // From liblzma 5.6 on.
 
 // From the numbers of 7z to those of liblzma.
 constexpr std::array<std::pair<uint64_t, lzma_vli>, 11> kFilters = {{
-    {0x030101, LZMA_FILTER_LZMA1EXT},
-    {0x21, LZMA_FILTER_LZMA2},
+    {kLzma, LZMA_FILTER_LZMA1EXT},
+    {kLzma2, LZMA_FILTER_LZMA2},
     {0x03, LZMA_FILTER_DELTA},
     {0x0A, LZMA_FILTER_ARM64},
     {0x0B, kRiscV},

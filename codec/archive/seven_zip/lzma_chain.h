@@ -6,6 +6,9 @@
 
 namespace lz4sfs::archives::seven_zip {
 
+inline constexpr uint64_t kLzma = 0x030101;
+inline constexpr uint64_t kLzma2 = 0x21;
+
 bool IsLzmaChain(const Block& block);
 std::unique_ptr<Decoder> DecodeLzmaChain(SourcePtr stored, const Block& block);
 

@@ -19,9 +19,11 @@ struct Method {
   uint8_t number;
   std::string_view name;
   std::unique_ptr<Decoder> (*decode)(SourcePtr stored) = nullptr;
-  bool libarchive_has_it = false;
+  // In place of that, for data that may not mark its end.
+  std::unique_ptr<Decoder> (*decode_sized)(SourcePtr stored, const Location&,
+                                           uint64_t size) = nullptr;
 
-  bool takes_program() const { return decode == nullptr && !libarchive_has_it; }
+  bool takes_program() const { return decode == nullptr && decode_sized == nullptr; }
 };
 
 constexpr std::array kMethods = {
@@ -31,11 +33,11 @@ constexpr std::array kMethods = {
     Method{6, "Implode"},
     Method{9, "Deflate64"},
     Method{12, "bzip2", DecodeBzip2},
-    Method{14, "LZMA", nullptr, true},
+    Method{14, "LZMA", nullptr, DecodeLzma},
     Method{20, "zstd", DecodeZstd},
     Method{93, "zstd", DecodeZstd},
     Method{95, "xz", DecodeXz},
-    Method{98, "PPMd", nullptr, true},
+    Method{98, "PPMd", nullptr, DecodeWithLibarchive},
 };
 
 const Method& MethodOf(uint8_t number, uint64_t stored_size) {
@@ -160,8 +162,8 @@ std::unique_ptr<Decoder> MemberOpener::Start(const Opened& member) const {
   std::unique_ptr<Decoder> decoder;
   if (method.takes_program()) {
     decoder = DecodeWithSevenZip(zip_, member.location, member.size, method.name, member.password);
-  } else if (method.libarchive_has_it) {
-    decoder = DecodeWithLibarchive(member.stored, member.location, member.size);
+  } else if (method.decode_sized != nullptr) {
+    decoder = method.decode_sized(member.stored, member.location, member.size);
   } else {
     decoder = method.decode(member.stored);
   }

@@ -1,10 +1,11 @@
-// Either decoder is shown a zip of this one member.
+// libarchive and 7-Zip are shown a zip of this one member.
 
 #include "codec/archive/zip/rare_methods.h"
 
 #include <archive.h>
 
 #include "codec/archive/libarchive/reader.h"
+#include "codec/archive/seven_zip/lzma_chain.h"
 #include "codec/archive/seven_zip_program.h"
 #include "codec/io/joined_source.h"
 
@@ -56,6 +57,20 @@ ByteVector DirectoryFor(const LocalHeader& header, const Location& location, uin
 }
 
 }  // namespace
+
+std::unique_ptr<Decoder> DecodeLzma(SourcePtr stored, const Location& /*location*/, uint64_t size) {
+  // A version of two bytes, the size of the properties, and those.
+  SourceCursor in(*stored, {0, stored->size()});
+  in.Skip(2);
+  const Bytes properties = in.Take(in.Take<uint16_t>());
+  const seven_zip::Block block{
+      .coders = {{seven_zip::kLzma, {properties.begin(), properties.end()}}},
+      .is_chain = true,
+      .size = size};
+  if (!seven_zip::IsLzmaChain(block)) FailDamaged("damaged: its LZMA properties are invalid");
+  const Range data{in.position(), in.remaining()};
+  return seven_zip::DecodeLzmaChain(std::make_shared<SliceSource>(std::move(stored), data), block);
+}
 
 std::unique_ptr<Decoder> DecodeWithLibarchive(SourcePtr stored, const Location& location,
                                               uint64_t size) {

@@ -5,7 +5,8 @@
 
 namespace lz4sfs::archives::zip {
 
-// LZMA and PPMd. `stored` is the member's data, and is not encrypted.
+// For these two, `stored` is the member's data, and is not encrypted. The second is for PPMd.
+std::unique_ptr<Decoder> DecodeLzma(SourcePtr stored, const Location& location, uint64_t size);
 std::unique_ptr<Decoder> DecodeWithLibarchive(SourcePtr stored, const Location& location,
                                               uint64_t size);
 
