@@ -1,5 +1,7 @@
 #include "codec/base/text.h"
 
+#include <nettle/base64.h>
+
 #include <array>
 #include <charconv>
 
@@ -84,6 +86,23 @@ std::string Hex(Bytes bytes) {
   std::string out;
   for (const uint8_t byte : bytes) out += fmt::format("{:02x}", byte);
   return out;
+}
+
+std::string Base64(std::string_view text) {
+  std::string coded(BASE64_ENCODE_RAW_LENGTH(text.size()), '\0');
+  base64_encode_raw(coded.data(), text.size(), AsBytes(text).data());
+  return coded;
+}
+
+std::optional<std::string> FromBase64(std::string_view coded) {
+  ByteVector bytes(BASE64_DECODE_LENGTH(coded.size()));
+  base64_decode_ctx state{};
+  base64_decode_init(&state);
+  size_t size = 0;
+  if (base64_decode_update(&state, &size, bytes.data(), coded.size(), coded.data()) == 0 ||
+      base64_decode_final(&state) == 0)
+    return std::nullopt;
+  return std::string(AsText(Bytes(bytes).first(size)));
 }
 
 std::string HumanSize(uint64_t size) {

@@ -3,6 +3,7 @@
 // Text for people and for programs. Names come from users' files and may hold any bytes.
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -27,6 +28,11 @@ std::string Printable(std::string_view text);
 std::string JsonString(std::string_view text);
 
 std::string Hex(Bytes bytes);
+
+// With the standard alphabet, and padded.
+std::string Base64(std::string_view text);
+// Nothing if it is not that.
+std::optional<std::string> FromBase64(std::string_view coded);
 
 // For example "1.5 MiB".
 std::string HumanSize(uint64_t size);

@@ -14,6 +14,10 @@
 namespace lz4sfs {
 namespace {
 
+constexpr size_t kMostComplaintSize = 4 * kKiB;
+// A registry may copy a whole upload before it answers: a second for each of these is allowed.
+constexpr uint64_t kSlowestCopy = 4 * kMiB;
+
 // Linking libcurl would load thirty libraries into every run, which takes longer than most
 // commands do.
 class Curl {
@@ -74,10 +78,30 @@ class Transfer {
     auto* transfer = static_cast<Transfer*>(self);
     try {
       return (transfer->*kTake)({data, size});
-    } catch (const std::bad_alloc&) {
-      transfer->out_of_memory = true;
+    } catch (const std::exception&) {
+      transfer->thrown = std::current_exception();
       return 0;
     }
+  }
+
+  static size_t GiveBody(char* data, size_t /*one*/, size_t size, void* self) {
+    auto* transfer = static_cast<Transfer*>(self);
+    try {
+      const Source* body = transfer->request_.body;
+      size = body != nullptr ? Range{transfer->given_, size}.Below(body->size()).size : 0;
+      if (size != 0) body->ReadAt(transfer->given_, {reinterpret_cast<uint8_t*>(data), size});
+      transfer->given_ += size;
+      return size;
+    } catch (const std::exception&) {
+      transfer->thrown = std::current_exception();
+      return CURL_READFUNC_ABORT;
+    }
+  }
+
+  // libcurl starts again when it finds a connection that it has kept to be dead.
+  static int SeekInBody(void* self, curl_off_t offset, int /*from_start*/) {
+    static_cast<Transfer*>(self)->given_ = static_cast<uint64_t>(offset);
+    return CURL_SEEKFUNC_OK;
   }
 
   size_t TakeHeader(std::string_view line) {
@@ -94,8 +118,16 @@ class Transfer {
   }
 
   size_t TakeBody(std::string_view text) {
-    // The page that comes with a redirect or an error is of no use, whatever its size.
-    if (reply.status >= 300) return text.size();
+    if (reply.status >= 300) {
+      reply.complaint += text.substr(0, kMostComplaintSize - reply.complaint.size());
+      return text.size();
+    }
+    if (request_.take) {
+      request_.take(reply.size, AsBytes(text));
+      reply.size += text.size();
+      counters.fetched_bytes.Add(text.size());
+      return text.size();
+    }
     if (!std::exchange(begun_, true)) {
       // Some servers send a part under the status of a whole.
       if (reply.status == 200 && ParseContentRange(reply.Field("content-range")).range)
@@ -118,7 +150,7 @@ class Transfer {
   }
 
   HttpReply reply;
-  bool out_of_memory = false;
+  std::exception_ptr thrown;
 
  private:
   // A server may send less than the range, or whole blocks of its own around it.
@@ -132,6 +164,7 @@ class Transfer {
   }
 
   const HttpRequest& request_;
+  uint64_t given_ = 0;
   bool begun_ = false;
   uint64_t skip_ = 0;
   size_t room_ = request_.out.size();
@@ -147,7 +180,7 @@ bool IsTransient(CURLcode code) {
 }  // namespace
 
 HttpConnection::HttpConnection(const HttpOptions& options)
-    : easy_(Api().easy_init()), multi_(Api().multi_init()) {
+    : easy_(Api().easy_init()), multi_(Api().multi_init()), timeout_(options.timeout) {
   if (easy_ == nullptr || multi_ == nullptr) throw std::bad_alloc();
   const auto set = Api().easy_setopt;
   set(easy_, CURLOPT_PROTOCOLS_STR, "http,https");
@@ -155,10 +188,11 @@ HttpConnection::HttpConnection(const HttpOptions& options)
   set(easy_, CURLOPT_USERAGENT, "lz4sfs/" LZ4SFS_VERSION);
   set(easy_, CURLOPT_BUFFERSIZE, static_cast<long>(256 * kKiB));
   set(easy_, CURLOPT_CONNECTTIMEOUT, static_cast<long>(options.timeout.count()));
-  set(easy_, CURLOPT_LOW_SPEED_TIME, static_cast<long>(options.timeout.count()));
   set(easy_, CURLOPT_LOW_SPEED_LIMIT, 64L);
   set(easy_, CURLOPT_HEADERFUNCTION, &Transfer::Callback<&Transfer::TakeHeader>);
   set(easy_, CURLOPT_WRITEFUNCTION, &Transfer::Callback<&Transfer::TakeBody>);
+  set(easy_, CURLOPT_READFUNCTION, &Transfer::GiveBody);
+  set(easy_, CURLOPT_SEEKFUNCTION, &Transfer::SeekInBody);
   for (const char* file : std::array<const char*, 3>{
            std::getenv("SSL_CERT_FILE"), std::getenv("CURL_CA_BUNDLE"), options.ca_file.c_str()}) {
     if (file != nullptr && *file != '\0') set(easy_, CURLOPT_CAINFO, file);
@@ -170,7 +204,7 @@ HttpConnection::~HttpConnection() {
   Api().multi_cleanup(multi_);
 }
 
-HttpReply HttpConnection::Get(const HttpRequest& request) {
+HttpReply HttpConnection::Send(const HttpRequest& request) {
   const Curl& curl = Api();
   std::unique_ptr<curl_slist, decltype(curl.slist_free_all)> list(nullptr, curl.slist_free_all);
   for (const std::string& header : request.headers) {
@@ -182,14 +216,25 @@ HttpReply HttpConnection::Get(const HttpRequest& request) {
                                                          *request.offset + request.out.size() - 1)
                                            : "";
   Transfer transfer(request);
+  const bool head = request.method == "HEAD";
+  const bool uploads = !head && request.method != "GET";
+  const uint64_t body_size = request.body != nullptr ? request.body->size() : 0;
+  curl.easy_setopt(easy_, CURLOPT_HTTPGET, 1L);
+  if (head || uploads) curl.easy_setopt(easy_, head ? CURLOPT_NOBODY : CURLOPT_UPLOAD, 1L);
+  curl.easy_setopt(easy_, CURLOPT_INFILESIZE_LARGE, static_cast<curl_off_t>(body_size));
+  curl.easy_setopt(easy_, CURLOPT_LOW_SPEED_TIME,
+                   timeout_.count() + static_cast<long>(body_size / kSlowestCopy));
   if (curl.easy_setopt(easy_, CURLOPT_URL, request.url.c_str()) != CURLE_OK ||
+      curl.easy_setopt(easy_, CURLOPT_CUSTOMREQUEST, uploads ? request.method.c_str() : nullptr) !=
+          CURLE_OK ||
       curl.easy_setopt(easy_, CURLOPT_RANGE, request.offset ? range.c_str() : nullptr) !=
           CURLE_OK) {
     throw std::bad_alloc();
   }
   curl.easy_setopt(easy_, CURLOPT_HTTPHEADER, list.get());
-  curl.easy_setopt(easy_, CURLOPT_HEADERDATA, &transfer);
-  curl.easy_setopt(easy_, CURLOPT_WRITEDATA, &transfer);
+  for (const CURLoption data :
+       {CURLOPT_HEADERDATA, CURLOPT_WRITEDATA, CURLOPT_READDATA, CURLOPT_SEEKDATA})
+    curl.easy_setopt(easy_, data, &transfer);
 
   counters.http_requests.Add();
   curl.multi_add_handle(multi_, easy_);
@@ -203,7 +248,8 @@ HttpReply HttpConnection::Get(const HttpRequest& request) {
   const CURLMsg* done = curl.multi_info_read(multi_, &count);
   const CURLcode code = done != nullptr ? done->data.result : CURLE_RECV_ERROR;
 
-  if (code == CURLE_OUT_OF_MEMORY || transfer.out_of_memory) throw std::bad_alloc();
+  if (transfer.thrown) std::rethrow_exception(transfer.thrown);
+  if (code == CURLE_OUT_OF_MEMORY) throw std::bad_alloc();
   HttpReply& reply = transfer.reply;
   reply.url = request.url;
   curl_off_t wait = 0;

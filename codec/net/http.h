@@ -3,16 +3,23 @@
 // Single requests, through libcurl.
 
 #include <chrono>
+#include <functional>
+#include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include <map>
-#include <optional>
-#include "codec/base/bytes.h"
+#include "codec/io/source.h"
 
 namespace lz4sfs {
+
+// What `podman login` has stored for a registry.
+struct Login {
+  std::string user;  // Empty if the secret is an identity token.
+  std::string secret;
+};
 
 struct HttpOptions {
   std::vector<std::string> headers;  // "Name: value". They go to the URL's own origin only.
@@ -21,6 +28,10 @@ struct HttpOptions {
   std::chrono::seconds timeout{15};
   int attempts = 5;
   std::chrono::milliseconds first_backoff{200};
+  // For a registry: it is asked whenever the URL's own origin wants a login, which then also goes
+  // to the token server that this origin names.
+  std::function<std::optional<Login>()> login;
+  std::string scope;  // It is asked for besides those of a challenge.
 };
 
 struct HttpRequest {
@@ -29,6 +40,10 @@ struct HttpRequest {
   MutableBytes out;  // For the body. What does not fit is cut off.
   // If set, it asks for the bytes from here on that would fill `out`.
   std::optional<uint64_t> offset;
+  // If set, it gets the body in place of `out`, piece by piece, with the offset of each.
+  std::function<void(uint64_t, Bytes)> take;
+  std::string method = "GET";
+  const Source* body = nullptr;
 };
 
 struct HttpReply {
@@ -46,6 +61,7 @@ struct HttpReply {
   // The bytes in `out`. Those of a 206 start at the request's offset, whatever the server sent.
   size_t size = 0;
   bool overflowed = false;
+  std::string complaint;  // The start of the body that came with an error.
   // If the transfer broke off or never began: the cause, and whether a new try may do better.
   std::string failure;
   bool transient = false;
@@ -60,11 +76,12 @@ class HttpConnection {
   HttpConnection& operator=(const HttpConnection&) = delete;
 
   // Follows no redirect.
-  HttpReply Get(const HttpRequest& request);
+  HttpReply Send(const HttpRequest& request);
 
  private:
   void* easy_;
   void* multi_;
+  std::chrono::seconds timeout_;
 };
 
 // Seconds since 1970 of a date in a header field.

@@ -61,17 +61,25 @@ HttpReply HttpClient::FollowRedirects(HttpRequest request, Tokens tokens) {
     if (IsDowngrade(request.url, reply.location)) {
       Fail(ErrorKind::kIo, "the server redirects to a less secure protocol");
     }
+    if (OriginOf(reply.location) != OriginOf(request.url)) {
+      std::erase_if(request.headers, IsAuthorization);
+      if (tokens == Tokens::kUnused && request.body != nullptr)
+        return reply;  // That is a secret too.
+    }
     request.url = reply.location;
   }
   Fail(ErrorKind::kIo, "the server redirects more than {} times", kMostRedirects);
 }
 
 HttpReply HttpClient::SendWithToken(const HttpRequest& request) {
-  const Credentials::Fetch fetch = [&](const std::string& url) {
-    return InContext(fmt::format("cannot get a token from '{}'", ShownLocation(url)), [&] {
+  const Credentials::Fetch fetch = [&](HttpRequest asking) {
+    return InContext(fmt::format("cannot get a token from '{}'", ShownLocation(asking.url)), [&] {
       ByteVector answer(kMostTokenAnswerSize);
-      const HttpReply reply = Retry({.url = url, .out = answer}, Tokens::kUnused);
-      if (reply.status == 401 && OriginOf(url) != OriginOf(request.url)) {
+      asking.out = answer;
+      const HttpReply reply = Retry(asking, Tokens::kUnused);
+      if (options_.login && reply.status >= 400)
+        throw Error(ErrorKind::kIo, fmt::format("it answered {}", reply.status), EACCES);
+      if (reply.status == 401 && OriginOf(asking.url) != OriginOf(request.url)) {
         Fail(ErrorKind::kIo,
              "it answered 401, and credentials go only to the URL's own server: put a token into "
              "--header-file");
@@ -82,19 +90,14 @@ HttpReply HttpClient::SendWithToken(const HttpRequest& request) {
     });
   };
   for (int renewals = 0;; ++renewals) {
-    const std::string token = credentials_.TokenFor(request.url);
-    HttpReply reply = Send(request, token);
-    const auto challenge =
-        reply.status == 401 ? FindBearerChallenge(reply.Field("www-authenticate")) : std::nullopt;
-    if (!challenge || renewals == kMostRenewals) return reply;
-    // Other servers name a realm that is only a word.
-    const auto realm = challenge->find("realm");
-    if (realm == challenge->end() || !IsUrl(realm->second)) return reply;
-    credentials_.Renew(request.url, *challenge, token, fetch);
+    const std::string pass = credentials_.PassFor(request.url);
+    HttpReply reply = Send(request, pass);
+    if (reply.status != 401 || renewals == kMostRenewals || !credentials_.Renew(reply, pass, fetch))
+      return reply;
   }
 }
 
-HttpReply HttpClient::Send(HttpRequest request, std::string_view token) {
+HttpReply HttpClient::Send(HttpRequest request, std::string_view pass) {
   std::unique_lock lock(mutex_);
   while (Clock::now() < not_before_) {
     const Clock::time_point end = not_before_;
@@ -109,9 +112,9 @@ HttpReply HttpClient::Send(HttpRequest request, std::string_view token) {
   }
   lock.unlock();
   if (connection == nullptr) connection = std::make_unique<HttpConnection>(options_);
-  std::ranges::move(credentials_.HeadersFor(request.url, token),
+  std::ranges::move(credentials_.HeadersFor(request.url, pass),
                     std::back_inserter(request.headers));
-  HttpReply reply = connection->Get(request);
+  HttpReply reply = connection->Send(request);
   lock.lock();
   idle_.push_back(std::move(connection));
   if (reply.status == 408 || reply.status == 429 || reply.status >= 500) {

@@ -14,13 +14,13 @@ class HttpClient {
  public:
   // The credentials in `options` and in `url` are for the origin of `url`.
   HttpClient(std::string_view url, HttpOptions options)
-      : options_(std::move(options)), credentials_(url, options_.headers) {}
+      : options_(std::move(options)), credentials_(url, options_) {}
 
   // Retries until the server gives a final answer, which may be a refusal. Throws if it gives none.
-  HttpReply Get(const HttpRequest& request) { return Retry(request, Tokens::kUsed); }
+  HttpReply Ask(const HttpRequest& request) { return Retry(request, Tokens::kUsed); }
   // One request, without retries or redirects. A failure is left in the reply.
-  HttpReply GetOnce(const HttpRequest& request) {
-    return Send(request, credentials_.TokenFor(request.url));
+  HttpReply AskOnce(const HttpRequest& request) {
+    return Send(request, credentials_.PassFor(request.url));
   }
 
  private:
@@ -30,7 +30,7 @@ class HttpClient {
   HttpReply Retry(const HttpRequest& request, Tokens tokens);
   HttpReply FollowRedirects(HttpRequest request, Tokens tokens);
   HttpReply SendWithToken(const HttpRequest& request);
-  HttpReply Send(HttpRequest request, std::string_view token);
+  HttpReply Send(HttpRequest request, std::string_view pass);
 
   HttpOptions options_;
   Credentials credentials_;

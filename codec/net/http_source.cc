@@ -123,7 +123,7 @@ bool HttpSource::Confirm(const HttpVersion& known) {
   uint8_t byte = 0;
   HttpRequest request = RequestFor(url_, 0, {&byte, 1});
   request.headers.push_back("If-None-Match: " + known.etag);
-  const HttpReply reply = client_.Get(request);
+  const HttpReply reply = client_.Ask(request);
   target_ = reply.url;
   const std::string_view modified = reply.Field("last-modified");
   if (reply.status == 304 && PlaceOf(target_) == known.place &&
@@ -137,7 +137,7 @@ bool HttpSource::Confirm(const HttpVersion& known) {
 HttpReply HttpSource::FetchHead() {
   const auto ask = [this](size_t size) {
     head_.resize(size);
-    return client_.Get(RequestFor(url_, 0, head_));
+    return client_.Ask(RequestFor(url_, 0, head_));
   };
   HttpReply reply = ask(head_.size());
   if (reply.status == 200 && reply.Field("x-goog-stored-content-encoding") == "gzip") {
@@ -153,7 +153,7 @@ HttpReply HttpSource::FetchHead() {
     reply = ask(std::min<uint64_t>(head_.size(), TotalOf(reply).value_or(0)));
   } else if (reply.status == 416 && !TotalOf(reply)) {
     head_.resize(1);
-    reply = client_.Get({.url = url_, .out = head_});
+    reply = client_.Ask({.url = url_, .out = head_});
   }
   head_.resize(reply.size);
   if (reply.status == 200) {
@@ -180,10 +180,10 @@ size_t HttpSource::FetchSome(uint64_t offset, MutableBytes out) const {
   lock.unlock();
   // The place that the URL led to may have expired, or be down. Then the URL is asked again.
   if (target != url_) {
-    const HttpReply reply = client_.GetOnce(RequestFor(target, offset, out));
+    const HttpReply reply = client_.AskOnce(RequestFor(target, offset, out));
     if (Fits(reply, offset)) return reply.size;
   }
-  const HttpReply reply = client_.Get(RequestFor(url_, offset, out));
+  const HttpReply reply = client_.Ask(RequestFor(url_, offset, out));
   if (!Fits(reply, offset)) {
     if (reply.status == 200 && reply.Field("etag") == version_.etag) FailRanges(reply);
     if (reply.status >= 300 && (reply.status != 416 || TotalOf(reply) == size())) FailStatus(reply);
@@ -218,10 +218,10 @@ std::optional<uint64_t> HttpSource::HashEnds(const std::string& url) const {
         version_.ends == 0 && offset == 0 && PlaceOf(url) == version_.place ? head_ : Bytes();
     for (size_t done = MoveFront(known, end); done < end.size();) {
       const MutableBytes rest = MutableBytes(end).subspan(done);
-      HttpReply reply = client_.Get(RequestFor(url, offset + done, rest));
+      HttpReply reply = client_.Ask(RequestFor(url, offset + done, rest));
       // Some links serve only once.
       if (reply.status >= 400 && url != url_)
-        reply = client_.Get(RequestFor(url_, offset + done, rest));
+        reply = client_.Ask(RequestFor(url_, offset + done, rest));
       if (reply.status >= 300) FailStatus(reply);
       if (!Fits(reply, offset + done)) return std::nullopt;
       done += reply.size;
