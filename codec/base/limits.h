@@ -45,6 +45,8 @@ inline constexpr uint64_t kNestedEntriesEach = 1;
 inline constexpr uint64_t kNestingBase = 256 * kKiB;
 // A manifest or configuration of an OCI image.
 inline constexpr size_t kManifestSize = 16 * kMiB;
+// Indexes of OCI images in one another.
+inline constexpr int kIndexDepth = 8;
 inline constexpr size_t kJsonDepth = 4096;
 inline constexpr size_t kJsonKeySize = 16 * kMiB;
 

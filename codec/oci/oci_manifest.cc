@@ -1,39 +1,10 @@
 #include "codec/oci/oci_manifest.h"
 
-#include <simdjson.h>
-
 #include "codec/base/limits.h"
 #include "codec/base/text.h"
 
 namespace lz4sfs::archives {
 namespace {
-
-using Element = simdjson::dom::element;
-
-constexpr int kMostIndexDepth = 8;
-
-std::string Text(Element element, std::string_view pointer) {
-  std::string_view text;
-  return element.at_pointer(pointer).get(text) == simdjson::SUCCESS ? std::string(text) : "";
-}
-
-std::vector<Element> Elements(Element element, std::string_view pointer) {
-  std::vector<Element> elements;
-  simdjson::dom::array array;
-  if (element.at_pointer(pointer).get(array) != simdjson::SUCCESS) return elements;
-  for (const Element item : array) elements.push_back(item);
-  return elements;
-}
-
-Digest ToDigest(const std::string& text) {
-  try {
-    return ParseDigest(text);
-  } catch (const Error&) {
-    Fail(ErrorKind::kUnsupported, "the digest '{}' is not a SHA-256", text);
-  }
-}
-
-std::string BlobPath(const Digest& digest) { return "blobs/sha256/" + Hex(digest); }
 
 // `docker save` names most files after their digest, and says it nowhere else.
 std::optional<Digest> DigestInName(std::string_view path) {
@@ -46,34 +17,20 @@ std::optional<Digest> DigestInName(std::string_view path) {
   return ToDigest("sha256:" + std::string(name));
 }
 
-class Document {
- public:
-  Document(const LayoutFiles& files, const std::string& path, const std::optional<Digest>& digest) {
-    const SourcePtr file = OpenLayoutFile(files, path);
-    if (file->size() > limits::kManifestSize) {
-      Fail(ErrorKind::kLimit, "'{}' is over the limit of {}", path,
-           HumanSize(limits::kManifestSize));
-    }
-    text_ = AsText(file->Head(limits::kManifestSize));
-    if (digest && Sha256::Of(AsBytes(text_)) != *digest) {
-      FailDamaged("damaged: '{}' does not match its digest", path);
-    }
-    if (const auto error = parser_.parse(text_).get(root_); error != simdjson::SUCCESS) {
-      if (error == simdjson::MEMALLOC) throw std::bad_alloc();
-      FailDamaged("damaged: '{}' is not valid JSON: {}", path, simdjson::error_message(error));
-    }
-  }
-  Document(const LayoutFiles& files, const Digest& digest)
-      : Document(files, BlobPath(digest), digest) {}
+JsonText ReadDocument(const LayoutFiles& files, const std::string& path,
+                      const std::optional<Digest>& digest) {
+  const SourcePtr file = OpenLayoutFile(files, path);
+  if (file->size() > limits::kManifestSize)
+    Fail(ErrorKind::kLimit, "'{}' is over the limit of {}", path, HumanSize(limits::kManifestSize));
+  const ByteVector text = file->Head(limits::kManifestSize);
+  if (digest && Sha256::Of(text) != *digest)
+    FailDamaged("damaged: '{}' does not match its digest", path);
+  return {std::string(AsText(text)), fmt::format("'{}'", path)};
+}
 
-  const std::string& text() const { return text_; }
-  Element root() const { return root_; }
-
- private:
-  std::string text_;
-  simdjson::dom::parser parser_;
-  Element root_;
-};
+JsonText ReadBlob(const LayoutFiles& files, const std::string& digest) {
+  return ReadDocument(files, BlobPath(ToDigest(digest)), ToDigest(digest));
+}
 
 bool HasTag(const std::string& name, const std::string& tag) {
   return name == tag || name.ends_with(":" + tag) || name.ends_with("/" + tag);
@@ -82,8 +39,8 @@ bool HasTag(const std::string& name, const std::string& tag) {
 // Of a configuration, or of the "platform" in a descriptor. Nothing if it states none.
 std::optional<Platform> PlatformOf(Element element, const std::string& pointer) {
   Platform platform =
-      Platform::From(Text(element, pointer + "/os"), Text(element, pointer + "/architecture"),
-                     Text(element, pointer + "/variant"));
+      Platform::From(TextAt(element, pointer + "/os"), TextAt(element, pointer + "/architecture"),
+                     TextAt(element, pointer + "/variant"));
   if (platform.architecture.empty()) return std::nullopt;
   return platform;
 }
@@ -130,68 +87,88 @@ Element Choose(std::vector<Candidate> candidates, const OciChoice& choice) {
        tags.empty() ? "" : "; name one as LAYOUT:TAG, of these: ", tags);
 }
 
-OciImage WithConfig(const Document& config, std::vector<OciLayer> layers, const OciChoice& choice) {
-  std::optional<Platform> own = PlatformOf(config.root(), "");
-  // An index may state a variant that the configuration leaves out.
-  if (own && choice.platform && own->variant.empty()) own->variant = choice.platform->variant;
-  if (own && choice.platform && !choice.platform->Accepts(*own)) {
-    Fail(ErrorKind::kIo, "its image is for {}, not for {}",
-         PlatformOf(config.root(), "").value_or(*own).Text(), choice.platform->Text());
-  }
-  const std::vector<Element> digests = Elements(config.root(), "/rootfs/diff_ids");
+OciImage WithConfig(const JsonText& config, std::vector<OciLayer> layers, const OciChoice& choice) {
+  CheckPlatform(config, choice.platform);
+  const std::vector<Element> digests = ElementsAt(config.root(), "/rootfs/diff_ids");
   if (digests.size() != layers.size()) {
     FailDamaged("damaged: its configuration and its manifest disagree on the count of layers");
   }
-  for (size_t i = 0; i < layers.size(); ++i) layers[i].tar_digest = ToDigest(Text(digests[i], ""));
+  for (size_t i = 0; i < layers.size(); ++i)
+    layers[i].tar_digest = ToDigest(TextAt(digests[i], ""));
   return {config.text(), std::move(layers)};
 }
 
-OciImage FromIndex(const LayoutFiles& files, const Document& index, const OciChoice& choice,
-                   int depth) {
-  if (depth > kMostIndexDepth) {
-    Fail(ErrorKind::kLimit, "its indexes nest deeper than the limit of {}", kMostIndexDepth);
-  }
-  std::vector<Candidate> candidates;
-  for (const Element descriptor : Elements(index.root(), "/manifests")) {
-    candidates.push_back({descriptor,
-                          {Text(descriptor, "/annotations/org.opencontainers.image.ref.name"),
-                           Text(descriptor, "/annotations/io.containerd.image.name")},
-                          PlatformOf(descriptor, "/platform")});
-  }
-  const Element chosen = Choose(std::move(candidates), choice);
-  const Document manifest(files, ToDigest(Text(chosen, "/digest")));
-  if (!Elements(manifest.root(), "/manifests").empty()) {
-    return FromIndex(files, manifest, {"", choice.platform}, depth + 1);
-  }
-  std::vector<OciLayer> layers;
-  for (const Element layer : Elements(manifest.root(), "/layers")) {
-    const Digest digest = ToDigest(Text(layer, "/digest"));
-    layers.push_back({BlobPath(digest), digest, {}});
-  }
-  return WithConfig(Document(files, ToDigest(Text(manifest.root(), "/config/digest"))),
-                    std::move(layers), choice);
+OciImage FromIndex(const LayoutFiles& files, const OciChoice& choice) {
+  const JsonText manifest = DescendIndexes(
+      ReadDocument(files, "index.json", std::nullopt), choice,
+      [&](Element descriptor) { return ReadBlob(files, TextAt(descriptor, "/digest")); });
+  return ImageOfManifest(manifest, files, choice);
 }
 
 OciImage FromDockerManifest(const LayoutFiles& files, const OciChoice& choice) {
-  const Document manifest(files, "manifest.json", std::nullopt);
+  const JsonText manifest = ReadDocument(files, "manifest.json", std::nullopt);
   std::vector<Candidate> candidates;
-  for (const Element image : Elements(manifest.root(), "")) {
+  for (const Element image : ElementsAt(manifest.root(), "")) {
     Candidate& candidate = candidates.emplace_back(Candidate{image});
-    for (const Element name : Elements(image, "/RepoTags"))
-      candidate.names.push_back(Text(name, ""));
+    for (const Element name : ElementsAt(image, "/RepoTags"))
+      candidate.names.push_back(TextAt(name, ""));
     candidate.platform =
-        PlatformOf(Document(files, Text(image, "/Config"), std::nullopt).root(), "");
+        PlatformOf(ReadDocument(files, TextAt(image, "/Config"), std::nullopt).root(), "");
   }
   const Element chosen = Choose(std::move(candidates), choice);
   std::vector<OciLayer> layers;
-  for (const Element path : Elements(chosen, "/Layers")) {
-    layers.push_back({Text(path, ""), std::nullopt, {}});
+  for (const Element path : ElementsAt(chosen, "/Layers")) {
+    layers.push_back({TextAt(path, ""), std::nullopt, {}});
   }
-  const std::string config = Text(chosen, "/Config");
-  return WithConfig(Document(files, config, DigestInName(config)), std::move(layers), choice);
+  const std::string config = TextAt(chosen, "/Config");
+  return WithConfig(ReadDocument(files, config, DigestInName(config)), std::move(layers), choice);
 }
 
 }  // namespace
+
+std::string BlobPath(const Digest& digest) { return "blobs/sha256/" + Hex(digest); }
+
+void CheckPlatform(const JsonText& config, const std::optional<Platform>& wanted) {
+  const std::optional<Platform> stated = PlatformOf(config.root(), "");
+  if (!stated || !wanted) return;
+  Platform own = *stated;
+  // An index may state a variant that the configuration leaves out.
+  if (own.variant.empty()) own.variant = wanted->variant;
+  if (!wanted->Accepts(own))
+    Fail(ErrorKind::kIo, "its image is for {}, not for {}", stated->Text(), wanted->Text());
+}
+
+bool IsIndex(const JsonText& document) {
+  return MembersAt(document.root(), "").contains("manifests");
+}
+
+JsonText DescendIndexes(JsonText index, OciChoice choice,
+                        const std::function<JsonText(Element)>& read) {
+  for (int depth = 0; depth <= limits::kIndexDepth; ++depth) {
+    std::vector<Candidate> candidates;
+    for (const Element descriptor : ElementsAt(index.root(), "/manifests")) {
+      candidates.push_back({descriptor,
+                            {TextAt(descriptor, "/annotations/org.opencontainers.image.ref.name"),
+                             TextAt(descriptor, "/annotations/io.containerd.image.name")},
+                            PlatformOf(descriptor, "/platform")});
+    }
+    index = read(Choose(std::move(candidates), choice));
+    if (!IsIndex(index)) return index;
+    choice.tag.clear();
+  }
+  Fail(ErrorKind::kLimit, "its indexes nest deeper than the limit of {}", limits::kIndexDepth);
+}
+
+OciImage ImageOfManifest(const JsonText& manifest, const LayoutFiles& files,
+                         const OciChoice& choice) {
+  std::vector<OciLayer> layers;
+  for (const Element layer : ElementsAt(manifest.root(), "/layers")) {
+    const Digest digest = ToDigest(TextAt(layer, "/digest"));
+    layers.push_back({BlobPath(digest), digest, {}});
+  }
+  return WithConfig(ReadBlob(files, TextAt(manifest.root(), "/config/digest")), std::move(layers),
+                    choice);
+}
 
 SourcePtr OpenLayoutFile(const LayoutFiles& files, const std::string& path) {
   SourcePtr file = InContext(fmt::format("'{}'", path), [&] { return files(path); });
@@ -208,7 +185,7 @@ OciImage FindOciImage(const LayoutFiles& files, const OciChoice& choice) {
   if (!has_index) {
     FailDamaged("it is no OCI layout or 'docker save' file: it has no index.json or manifest.json");
   }
-  return FromIndex(files, Document(files, "index.json", std::nullopt), choice, 0);
+  return FromIndex(files, choice);
 }
 
 }  // namespace lz4sfs::archives

@@ -9,6 +9,7 @@
 
 #include "codec/base/hash.h"
 #include "codec/io/source.h"
+#include "codec/oci/json.h"
 #include "codec/oci/platform.h"
 
 namespace lz4sfs::archives {
@@ -37,5 +38,16 @@ struct OciChoice {
 OciImage FindOciImage(const LayoutFiles& files, const OciChoice& choice);
 
 SourcePtr OpenLayoutFile(const LayoutFiles& files, const std::string& path);
+std::string BlobPath(const Digest& digest);
+
+// The steps of FindOciImage, for images that lie elsewhere.
+bool IsIndex(const JsonText& document);
+// Returns the chosen manifest. `read` gives the document that a descriptor names.
+JsonText DescendIndexes(JsonText index, OciChoice choice,
+                        const std::function<JsonText(Element)>& read);
+OciImage ImageOfManifest(const JsonText& manifest, const LayoutFiles& files,
+                         const OciChoice& choice);
+// Throws if the configuration states another platform.
+void CheckPlatform(const JsonText& config, const std::optional<Platform>& wanted);
 
 }  // namespace lz4sfs::archives
