@@ -24,28 +24,15 @@ class TableReader final : public MemberReader {
     if (next_ == names_.size()) return std::nullopt;
     const Name& name = names_[next_++];
     const image::Inode inode = tables_.GetInode(name.number);
-    image::Member member{.path = name.path,
-                         .mode = inode.mode,
-                         .uid = inode.uid,
-                         .gid = inode.gid,
-                         .mtime = {inode.mtime_seconds, inode.mtime_nanoseconds},
-                         .xattrs = tables_.GetXattrs(inode, image::OverlayNamespace::kTrusted)};
     extents_.clear();
-    if (next_ > 1 && names_[next_ - 2].number == name.number) {
-      member.hard_link = true;
-      member.link_target = names_[next_ - 2].path;
-    } else if (S_ISLNK(inode.mode)) {
-      member.link_target = tables_.LinkTarget(inode);
-    } else if (S_ISCHR(inode.mode) || S_ISBLK(inode.mode)) {
-      member.device = image::DeviceOf(inode);
-    } else if (S_ISREG(inode.mode)) {
-      member.size = inode.size;
-      extents_ = tables_.ExtentsIn(inode, {0, inode.size});
-      for (const image::Extent& extent : extents_)
-        member.data.push_back({extent.file_offset, extent.size});
-      std::ranges::reverse(extents_);
-    }
-    return member;
+    if (next_ > 1 && names_[next_ - 2].number == name.number)
+      return image::Member{.path = name.path,
+                           .mode = inode.mode,
+                           .link_target = names_[next_ - 2].path,
+                           .hard_link = true};
+    if (S_ISREG(inode.mode)) extents_ = tables_.ExtentsIn(inode, {0, inode.size});
+    std::ranges::reverse(extents_);
+    return image::MemberOf(tables_, inode, name.path);
   }
 
   Bytes ReadData() override {

@@ -260,6 +260,25 @@ void Image::Walk(InodeNumber top, const Visitor& visit) const {
   }
 }
 
+Member MemberOf(const Image& image, const Inode& inode, std::string path) {
+  Member member{.path = std::move(path),
+                .mode = inode.mode,
+                .uid = inode.uid,
+                .gid = inode.gid,
+                .mtime = {inode.mtime_seconds, inode.mtime_nanoseconds},
+                .xattrs = image.GetXattrs(inode, OverlayNamespace::kTrusted)};
+  if (S_ISLNK(inode.mode)) {
+    member.link_target = image.LinkTarget(inode);
+  } else if (S_ISCHR(inode.mode) || S_ISBLK(inode.mode)) {
+    member.device = DeviceOf(inode);
+  } else if (S_ISREG(inode.mode)) {
+    member.size = inode.size;
+    for (const Extent& extent : image.ExtentsIn(inode, {0, inode.size}))
+      member.data.push_back({extent.file_offset, extent.size});
+  }
+  return member;
+}
+
 void WriteFile(const Image& image, const Inode& file, Range range, Sink& out,
                const std::function<void(Range)>& copy) {
   uint64_t at = range.offset;

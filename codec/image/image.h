@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "codec/image/member.h"
 #include "codec/image/tables.h"
 #include "codec/io/sink.h"
 #include "codec/lz4s/v2/container.h"
@@ -73,6 +74,9 @@ class Image {
 };
 
 using ImagePtr = std::shared_ptr<const Image>;
+
+// An inode as it would come from an archive, under that path.
+Member MemberOf(const Image& image, const Inode& inode, std::string path);
 
 // Writes `range` of a regular file to `out`, through `copy`, which gets ranges of the content.
 void WriteFile(const Image& image, const Inode& file, Range range, Sink& out,

@@ -161,7 +161,7 @@ void ImagePacker::Finish(std::string_view oci_config) {
   AwaitBase();
   if (options_.base) options_.base->Carry(tree_, packer_);
   const Range marked = prefetch_.Finish(packer_, packer_.content_size(), tree_);
-  if (marked.size == 0 && !options_.prefetch.empty())
+  if (marked.size == 0 && !options_.prefetch.empty() && options_.prefetch_must_match)
     Fail(ErrorKind::kIo, "it has none of the files that --prefetch names");
   lz4s::v2::ContainerWriter& container = packer_.EndContent();
   if (marked.size != 0)

@@ -18,7 +18,8 @@ struct ImageOptions {
   Whiteouts whiteouts = Whiteouts::kKeep;
   // Shell patterns. One that starts with "/" or "./" matches from the root, others at any depth.
   std::vector<std::string> excludes;
-  std::vector<ReadPart> prefetch;         // What is laid out together, and marked.
+  std::vector<ReadPart> prefetch;  // What is laid out together, and marked.
+  bool prefetch_must_match = true;
   std::shared_ptr<const BaseImage> base;  // It has been packed in the same way.
   std::optional<Owner> owner;
   std::optional<int64_t> latest_time;     // Later times become this one.

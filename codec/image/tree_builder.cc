@@ -9,8 +9,6 @@
 namespace lz4sfs::image {
 namespace {
 
-constexpr std::string_view kWhiteoutPrefix = ".wh.";
-constexpr std::string_view kOpaqueMarker = ".wh..wh..opq";
 constexpr int kMostLinksFollowed = 40;
 
 bool IsOverlayXattr(const Xattrs::value_type& xattr) {
@@ -177,46 +175,61 @@ TreeBuilder::NodeId TreeBuilder::MakeFolder(NodeId parent, std::string_view name
   return folder;
 }
 
+std::optional<Member> TreeBuilder::LookBelow(const std::vector<Step>& trail,
+                                             const std::string& name) const {
+  if (!below_) return std::nullopt;
+  std::string path;
+  for (const Step& step : trail) {
+    if ((nodes_[step.folder].flags & Inode::kOpaque) != 0) return std::nullopt;
+    (path += step.name) += '/';
+  }
+  return below_(path + name);
+}
+
 std::optional<TreeBuilder::NodeId> TreeBuilder::Descend(std::vector<std::string> steps, bool make) {
   std::ranges::reverse(steps);
-  std::vector<NodeId> trail = {kRoot};
+  std::vector<Step> trail = {{kRoot, ""}};
   for (int links = 0; !steps.empty();) {
-    const std::string step = std::move(steps.back());
+    std::string step = std::move(steps.back());
     steps.pop_back();
     if (step == "..") {
       if (trail.size() > 1) trail.pop_back();
       continue;
     }
-    const NodeId node = names_.Find(trail.back(), step);
-    if (node != kNone && S_ISLNK(nodes_[node].mode)) {
+    NodeId node = names_.Find(trail.back().folder, step);
+    const std::optional<Member> lower = node == kNone ? LookBelow(trail, step) : std::nullopt;
+    if (lower ? S_ISLNK(lower->mode) : node != kNone && S_ISLNK(nodes_[node].mode)) {
       if (++links > kMostLinksFollowed) FailDamaged("its path runs through a loop of links");
-      const std::string& target = *values_[nodes_[node].data];
+      const std::string& target = lower ? lower->link_target : *values_[nodes_[node].data];
       if (target.starts_with('/')) trail.resize(1);
       const std::vector<std::string> more = PathSteps(target);
       steps.insert(steps.end(), more.rbegin(), more.rend());
-    } else if (make) {
-      CheckName(step);
-      trail.push_back(MakeFolder(trail.back(), step));
-    } else if (node != kNone && nodes_[node].is_folder()) {
-      trail.push_back(node);
-    } else {
-      return std::nullopt;
+      continue;
     }
+    if (make) {
+      CheckName(step);
+      node = MakeFolder(trail.back().folder, step);
+      if (lower && S_ISDIR(lower->mode)) SetAttributes(node, *lower);
+    }
+    if (node == kNone || !nodes_[node].is_folder()) return std::nullopt;
+    trail.push_back({node, std::move(step)});
     CheckDepth(trail.size());
   }
-  return trail.back();
+  return trail.back().folder;
+}
+
+TreeBuilder::NodeId TreeBuilder::NodeAt(std::string_view path) {
+  std::vector<std::string> steps = PathSteps(path);
+  if (steps.empty()) return kRoot;
+  const std::string name = std::move(steps.back());
+  steps.pop_back();
+  const std::optional<NodeId> parent = Descend(std::move(steps), false);
+  return parent ? names_.Find(*parent, name) : kNone;
 }
 
 TreeBuilder::NodeId TreeBuilder::FindLinkTarget(const Member& link) {
-  std::vector<std::string> steps = PathSteps(link.link_target);
-  if (!steps.empty()) {
-    const std::string name = std::move(steps.back());
-    steps.pop_back();
-    if (const std::optional<NodeId> parent = Descend(std::move(steps), false)) {
-      const NodeId node = names_.Find(*parent, name);
-      if (node != kNone && !nodes_[node].is_folder()) return node;
-    }
-  }
+  const NodeId node = NodeAt(link.link_target);
+  if (node != kNone && !nodes_[node].is_folder()) return node;
   FailDamaged("it is a hard link to '{}', and no such file comes before it{}", link.link_target,
               whiteouts_ == Whiteouts::kConvert
                   ? "; if an earlier layer has it, merge the layers with 'pack --oci'"

@@ -15,6 +15,9 @@
 
 namespace lz4sfs::image {
 
+inline constexpr std::string_view kWhiteoutPrefix = ".wh.";
+inline constexpr std::string_view kOpaqueMarker = ".wh..wh..opq";
+
 // What becomes of the `.wh.` files of a container layer.
 enum class Whiteouts {
   kKeep,     // They are ordinary files.
@@ -31,6 +34,11 @@ class TreeBuilder {
   // `implied_owner` gets the folders that no member describes.
   explicit TreeBuilder(Whiteouts whiteouts, Owner implied_owner = {});
 
+  // For a layer: says what the layers below it show at a path. A folder that no member describes
+  // then takes after the one below, and a path follows the links below.
+  using Below = std::function<std::optional<Member>(const std::string& path)>;
+  void SetBelow(Below below) { below_ = std::move(below); }
+
   // A hint of how many members follow, and of the size of their names.
   void Reserve(size_t count, size_t names_size);
 
@@ -39,6 +47,8 @@ class TreeBuilder {
   std::optional<NodeId> Add(const Member& member);
   // How many names have been taken from what had them.
   uint64_t replaced() const { return replaced_; }
+  // True if a member that has been added stands there, or stands for its removal.
+  bool Has(std::string_view path) { return NodeAt(path) != kNone; }
   // The node under a name that has been added.
   NodeId ChildOf(NodeId folder, const std::string& name) const { return names_.Find(folder, name); }
 
@@ -82,6 +92,10 @@ class TreeBuilder {
     uint16_t mode = 0;
     uint16_t flags = 0;
   };
+  struct Step {
+    NodeId folder;
+    std::string name;
+  };
   class TableWriter;
 
   NodeId NewNode(const Member& member);
@@ -95,6 +109,9 @@ class TreeBuilder {
   std::optional<NodeId> Descend(std::vector<std::string> steps, bool make);
   // The same for a member's path without its last name, which is mostly that of the one before.
   std::optional<NodeId> FolderAt(std::string_view path, bool make);
+  // What the layers below show under `name` at the end of `trail`, unless that hides them.
+  std::optional<Member> LookBelow(const std::vector<Step>& trail, const std::string& name) const;
+  NodeId NodeAt(std::string_view path);
   NodeId FindLinkTarget(const Member& link);
   void AddWhiteout(NodeId parent, std::string_view name, const Member& member);
   // Removes what earlier layers put there.
@@ -115,6 +132,7 @@ class TreeBuilder {
   uint64_t DataSize(NodeId file) const;
 
   Whiteouts whiteouts_;
+  Below below_;
   Member implied_folder_;
   uint32_t layer_ = 0;
   uint64_t replaced_ = 0;
