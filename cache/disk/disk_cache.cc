@@ -1,7 +1,6 @@
 #include "cache/disk/disk_cache.h"
 
 #include <fcntl.h>
-#include <pwd.h>
 #include <sys/file.h>
 #include <unistd.h>
 
@@ -13,6 +12,7 @@
 #include "cache/disk/room.h"
 #include "codec/base/hash.h"
 #include "codec/base/memo.h"
+#include "codec/io/home.h"
 
 namespace lz4sfs {
 namespace {
@@ -38,16 +38,7 @@ uint64_t NoteChecksum(const std::string& name, std::string_view text) {
 
 }  // namespace
 
-std::string DefaultCacheFolder() {
-  const char* base = std::getenv("XDG_CACHE_HOME");
-  if (base != nullptr && base[0] == '/') return std::string(base) + "/lz4sfs";
-  const char* home = std::getenv("HOME");
-  if (home == nullptr || home[0] != '/') {
-    const passwd* user = getpwuid(geteuid());
-    home = user != nullptr ? user->pw_dir : "/nonexistent";
-  }
-  return std::string(home) + "/.cache/lz4sfs";
-}
+std::string DefaultCacheFolder() { return UsersFolder("XDG_CACHE_HOME", ".cache") + "/lz4sfs"; }
 
 DiskCache::Draft::~Draft() {
   if (!name_.empty()) unlinkat(folder_->get(), name_.c_str(), 0);

@@ -105,8 +105,12 @@ bool IsUrl(std::string_view location) {
   return start.starts_with("http://") || start == "https://";
 }
 
+bool IsInRegistry(std::string_view location) { return location.starts_with("docker://"); }
+
 std::string ShownLocation(std::string_view location) {
-  if (!IsUrl(location)) return std::string(location);
+  // In docker://NAME@DIGEST, what looks like a user is none.
+  if (!IsUrl(location) && !(IsInRegistry(location) && !Parse(location).path.empty()))
+    return std::string(location);
   const Parts parts = Parse(location);
   return fmt::format("{}{}{}", parts.scheme, parts.host, parts.path);
 }
@@ -166,6 +170,16 @@ std::string SiblingOf(std::string_view location, std::string_view name) {
   return fmt::format("{}{}{}{}{}{}{}", parts.scheme, parts.user, parts.host,
                      parts.path.substr(0, parts.path.rfind('/') + 1), Escaped(name),
                      parts.query.empty() ? "" : "?", parts.query);
+}
+
+std::string ResolveUrl(std::string_view url, std::string_view target) {
+  if (IsUrl(target)) return std::string(target);
+  const Parts parts = Parse(url);
+  if (target.starts_with("//")) return fmt::format("{}{}", parts.scheme, target.substr(2));
+  std::string_view folder = parts.path;
+  if (!target.starts_with('?'))
+    folder = folder.substr(0, target.starts_with('/') ? 0 : folder.rfind('/') + 1);
+  return fmt::format("{}{}{}{}", parts.scheme, parts.host, folder, target);
 }
 
 bool IsDowngrade(std::string_view from, std::string_view to) {

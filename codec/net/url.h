@@ -7,6 +7,9 @@ namespace lz4sfs {
 
 bool IsUrl(std::string_view location);
 
+// True for "docker://…", an image in a registry.
+bool IsInRegistry(std::string_view location);
+
 // A path as it is; a URL without its user, password, query and fragment.
 std::string ShownLocation(std::string_view location);
 
@@ -29,6 +32,9 @@ std::string WithoutUser(std::string_view url);
 
 // The URL with one more parameter in its query.
 std::string WithParameter(std::string_view url, std::string_view name, std::string_view value);
+
+// Where a Location or Link field in the reply to `url` points.
+std::string ResolveUrl(std::string_view url, std::string_view target);
 
 // True unless `to` is a URL that is at least as secure as `from`.
 bool IsDowngrade(std::string_view from, std::string_view to);
