@@ -12,6 +12,7 @@
 #include "cache/disk/room.h"
 #include "codec/base/hash.h"
 #include "codec/base/memo.h"
+#include "codec/base/text.h"
 #include "codec/io/home.h"
 
 namespace lz4sfs {
@@ -21,7 +22,7 @@ namespace {
 constexpr const char* kSubfolder = "lz4sfs-3";
 constexpr std::array kEarlierSubfolders = {"lz4sfs-1", "lz4sfs-2"};
 constexpr size_t kDiskBlock = 4096;
-constexpr size_t kMostNoteSize = 4096;
+constexpr off_t kMostNoteSize = 32 * kMiB;
 
 // No limit would cover its entries any longer.
 void RemoveEarlierLayout(int parent, const char* name) {
@@ -59,6 +60,10 @@ DiskCache& DiskCache::None() {
   // It is never destroyed: a program that links our library may read on while it exits.
   static DiskCache& none = *new DiskCache("/", 0, [](const std::string& /*message*/) {});
   return none;
+}
+
+std::string DiskCache::KeyOf(std::string_view identity) {
+  return identity.empty() ? "" : Hex(Bytes(Sha256::Of(AsBytes(identity))).first(16));
 }
 
 DiskCache::~DiskCache() {
@@ -166,8 +171,10 @@ void DiskCache::Remove(const std::string& name) {
 
 std::optional<std::string> DiskCache::ReadNote(const std::string& name) {
   const Fd file = Open(name);
-  std::array<uint8_t, kMostNoteSize> bytes{};
-  const ssize_t size = file ? read(file.get(), bytes.data(), bytes.size()) : -1;
+  struct stat status{};
+  if (!file || fstat(file.get(), &status) != 0) return std::nullopt;
+  ByteVector bytes(static_cast<size_t>(std::min(status.st_size, kMostNoteSize)));
+  const ssize_t size = read(file.get(), bytes.data(), bytes.size());
   if (size < static_cast<ssize_t>(sizeof(uint64_t))) return std::nullopt;
   std::string text(AsText(Bytes(bytes).first(static_cast<size_t>(size)).subspan(sizeof(uint64_t))));
   if (Load<uint64_t>(bytes.data()) != NoteChecksum(name, text)) return std::nullopt;

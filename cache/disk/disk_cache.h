@@ -48,6 +48,9 @@ class DiskCache {
   // One that keeps nothing.
   static DiskCache& None();
 
+  // The start of the names of the entries for something; empty for an empty identity.
+  static std::string KeyOf(std::string_view identity);
+
   bool enabled() const { return limit_ != 0; }
 
   // To be called before a mount covers `mount_point`, which is a path without links. If the cache

@@ -29,6 +29,8 @@ class Content : public archives::Input {
   virtual bool fine_grained() const = 0;
   // True if a read of any range takes little more than that range.
   virtual bool cheap_reads() const { return fine_grained(); }
+  // A program is about to start from the image whose tables mark this range.
+  virtual void WillStart(Range marked) const { Reader()->stream().WillNeed(marked); }
   // Builds all that seeking needs. False if some of it could not be saved.
   virtual bool Prepare() const;
   // The large member that starts at `offset`, if it is compressed by itself; or null.

@@ -1,5 +1,6 @@
 #include "cache/open/open.h"
 
+#include "cache/open/published.h"
 #include "codec/net/url.h"
 
 namespace lz4sfs {
@@ -26,6 +27,7 @@ const ArchiveFormat* ArchiveInside(const StoredFile& file, image::Whiteouts whit
 }
 
 StoredFile OpenFile(Workspace& workspace, const std::string& location, Plain plain) {
+  if (IsInRegistry(location)) return OpenPublished(workspace, location);
   return OpenFile(workspace, workspace.OpenSource(location), FileNameOf(location), plain,
                   workspace.SiblingsOf(location));
 }

@@ -14,7 +14,7 @@ namespace lz4sfs {
 // is. Unless it is simply accepted, an archive is looked for behind a program.
 enum class Plain { kRefused, kAccepted, kAcceptedAtLast };
 
-// Opens a path, a URL or "-", with the other pieces that it stands for.
+// Opens a path, a URL or "-", with the other pieces that it stands for; or an image in a registry.
 StoredFile OpenFile(Workspace& workspace, const std::string& location,
                     Plain plain = Plain::kRefused);
 StoredFile OpenFile(Workspace& workspace, SourcePtr source, std::string name,

@@ -7,6 +7,7 @@
 #include "codec/lz4s/v1/stream.h"
 #include "codec/lz4s/v2/segment.h"
 #include "codec/lz4s/v2/stream.h"
+#include "codec/oci/layer_stack.h"
 #include "codec/stream/salvage.h"
 
 namespace lz4sfs {
@@ -65,7 +66,8 @@ StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
       given_(std::move(source)),
       source_(given_),
       name_(hints.siblings ? WholeName(name) : name),
-      format_(Sniff(*source_, name_)) {
+      format_(hints.digest ? FileFormat{Format::kLz4s2} : Sniff(*source_, name_)),
+      publication_(hints.publication) {
   if (!format_.known() && hints.may_be_hidden) format_ = SniffHidden(*source_);
   if (!format_.known()) {
     name_ = std::move(name);
@@ -77,8 +79,11 @@ StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
   announce_scan_ = ScanAnnouncer(workspace, *source_, name_);
   const ReadOptions& options = workspace.options.read;
   if (format_.stream == Format::kLz4s2) {
-    container_ = std::make_shared<lz4s::v2::Container>(source_, workspace.windows, options.digest);
-    container_->CheckRequired(kKnownSections);
+    container_ = std::make_shared<lz4s::v2::Container>(
+        source_, workspace.windows, hints.digest ? hints.digest : options.digest);
+    std::vector<std::string_view> known(kKnownSections.begin(), kKnownSections.end());
+    if (hints.layers != nullptr) known.push_back(archives::kLayersSection);
+    container_->CheckRequired(known);
   } else if (options.digest) {
     Fail(ErrorKind::kUnsupported, "only LZ4s version 2 files have a digest to check");
   }
@@ -100,6 +105,8 @@ StoredFile::StoredFile(Workspace& workspace, SourcePtr source, std::string name,
     decoded_ = FramedContent(workspace, std::move(framing), entries_, std::move(scanning));
     return;
   }
+  decoded_ = hints.layers;
+  if (decoded_ != nullptr) return;
   decoded_ = FineGrainedContent(
       workspace,
       [&options, stored = source_, container = container_, format = format_.stream]() -> StreamPtr {

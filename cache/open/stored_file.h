@@ -11,6 +11,10 @@
 
 namespace lz4sfs {
 
+namespace registry {
+struct Publication;
+}
+
 // What the caller knows of a file, or wants of it.
 struct FileHints {
   Siblings siblings;  // If set, the file stands for all its pieces.
@@ -20,6 +24,11 @@ struct FileHints {
   bool only_start = false;     // No more than its first bytes will be decoded.
   bool is_member = false;      // So a pass over it, for its hash, may take long.
   uint64_t most_size = UINT64_MAX;
+  // It is version 2, with this digest, whatever --digest says.
+  std::optional<Digest> digest;
+  // For the merged root of an image in a registry: where it comes from, and its layers' content.
+  std::shared_ptr<const registry::Publication> publication;
+  ContentPtr layers;
 };
 
 // A file whose format has been found, by a look at its ends. open.h gives what it holds. Copies
@@ -46,6 +55,8 @@ class StoredFile {
   // Null unless the file is LZ4s version 2.
   const lz4s::v2::ContainerPtr& container() const { return container_; }
   bool is_image() const;
+  // Null unless it is the merged root of an image in a registry.
+  const registry::Publication* publication() const { return publication_.get(); }
   // What its stream format decodes to: for an image the data of its files, for an archive that is
   // not inside a stream its own bytes.
   const ContentPtr& decoded() const { return decoded_; }
@@ -63,6 +74,7 @@ class StoredFile {
   std::string name_;
   FileFormat format_;
   lz4s::v2::ContainerPtr container_;
+  std::shared_ptr<const registry::Publication> publication_;
   std::shared_ptr<SavedEntries> entries_;
   std::function<void()> announce_scan_;
   ContentPtr decoded_;

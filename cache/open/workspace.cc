@@ -12,6 +12,8 @@ namespace lz4sfs {
 
 SourcePtr Workspace::OpenSource(const std::string& location) {
   if (IsUrl(location)) return OpenRemote(location, options.http, windows, disk);
+  if (IsInRegistry(location))
+    Fail(ErrorKind::kUsage, "it is a container image, not a file: 'pack --oci' takes one");
   Fd file = location == "-" ? Duplicate(STDIN_FILENO) : OpenPath(location, O_RDONLY);
   const struct stat status = StatOf(file.get());
   const bool seekable = S_ISREG(status.st_mode) || S_ISBLK(status.st_mode);

@@ -11,6 +11,7 @@
 #include "codec/io/needed_files.h"
 #include "codec/net/http.h"
 #include "codec/oci/platform.h"
+#include "codec/registry/repository.h"
 #include "codec/stream/stream.h"
 
 namespace lz4sfs {
@@ -22,6 +23,7 @@ struct WorkspaceOptions {
   unsigned threads = AvailableCores();
   ReadOptions read;
   HttpOptions http;
+  registry::RegistryOptions registry;
   NeededFiles needed;                   // Those that the options name.
   bool dictionary_is_fleeting = false;  // One came from a pipe, or has been deleted.
   std::optional<archives::Platform> platform;

@@ -63,6 +63,11 @@ bool BlockStore::Load(uint64_t block, MutableBytes out) {
   return checksum == ChecksumOf(block, out);
 }
 
+void BlockStore::Drop(uint64_t block) {
+  if (const std::shared_ptr<Fd> file = FileOf(block, false))
+    disk_.Write(file->get(), static_cast<uint64_t>(ChecksumOffset(block)), BytesOf(uint64_t{0}));
+}
+
 bool BlockStore::Save(uint64_t first, Bytes bytes) {
   while (!bytes.empty()) {
     const Bytes run =

@@ -23,6 +23,7 @@ class BlockStore {
   bool Has(uint64_t block);
   // Saves whole blocks from `first` on; the last of the object may be short.
   bool Save(uint64_t first, Bytes bytes);
+  void Drop(uint64_t block);
 
  private:
   std::shared_ptr<Fd> FileOf(uint64_t block, bool create);

@@ -26,20 +26,18 @@ constexpr uint64_t kRunBeforeReadahead = 3;
 constexpr uint64_t kReadaheadGrowth = 4;
 constexpr uint64_t kMostSlack = 8;
 
-std::string KeyOf(std::string_view text) {
-  return text.empty() ? "" : Hex(Bytes(Sha256::Of(AsBytes(text))).first(16));
-}
-
 class RemoteSource final : public Source {
  public:
-  RemoteSource(std::unique_ptr<HttpSource> http, WindowCache& memory, DiskCache& disk)
-      : http_(std::move(http)), memory_(memory), store_(disk, KeyOf(http_->identity())) {
-    const ByteVector& head = http_->head();
+  // `head` is what has been fetched of the start already.
+  RemoteSource(SourcePtr origin, Bytes head, WindowCache& memory, DiskCache& disk)
+      : origin_(std::move(origin)),
+        memory_(memory),
+        store_(disk, DiskCache::KeyOf(origin_->identity())) {
     if (!head.empty() && head.size() == BlockRange(0).size) Keep(0, head);
   }
 
-  uint64_t size() const override { return http_->size(); }
-  std::string identity() const override { return http_->identity(); }
+  uint64_t size() const override { return origin_->size(); }
+  std::string identity() const override { return origin_->identity(); }
   bool remote() const override { return true; }
 
   void WillNeed(Range range) const override {
@@ -48,6 +46,14 @@ class RemoteSource final : public Source {
     if (range.size == 0) return;
     const std::scoped_lock lock(mutex_);
     FetchAhead(range.offset / kBlockSize, DivideUp(range.end(), kBlockSize));
+  }
+
+  bool Distrust(Range range) const override {
+    for (uint64_t block = range.offset / kBlockSize; block < DivideUp(range.end(), kBlockSize);
+         ++block)
+      store_.Drop(block);
+    owner_ = Memo::NewOwner();  // That disowns the copies in memory.
+    return true;
   }
 
  private:
@@ -91,11 +97,12 @@ class RemoteSource final : public Source {
     static const PerThread<Buffer> buffer;
     thread_local Memo::Key held{};
     const MutableBytes bytes = buffer->Scratch(kBlockSize).first(BlockRange(block).size);
-    if (std::exchange(held, {}) != Memo::Key{owner_, block} && !store_.Load(block, bytes)) {
-      http_->ReadAt(block * kBlockSize, bytes);
+    const Memo::Key key{owner_, block};
+    if (std::exchange(held, {}) != key && !store_.Load(block, bytes)) {
+      origin_->ReadAt(block * kBlockSize, bytes);
       Keep(block, bytes);
     }
-    held = {owner_, block};
+    held = key;
     return bytes;
   }
 
@@ -122,7 +129,7 @@ class RemoteSource final : public Source {
       Unclaim(first, count);
     });
     Buffer bytes(BlockRange(first, count).size);
-    http_->ReadAt(first * kBlockSize, bytes.span());
+    origin_->ReadAt(first * kBlockSize, bytes.span());
     Keep(first, bytes.span());
     return bytes;
   }
@@ -159,9 +166,9 @@ class RemoteSource final : public Source {
     FetchAhead(std::exchange(run.ahead, goal), goal);
   }
 
-  std::unique_ptr<HttpSource> http_;
+  SourcePtr origin_;
   WindowCache& memory_;
-  uint64_t owner_ = Memo::NewOwner();
+  mutable std::atomic<uint64_t> owner_ = Memo::NewOwner();
   mutable BlockStore store_;
   mutable std::atomic<bool> in_memory_ = false;
   mutable std::mutex mutex_;
@@ -175,11 +182,16 @@ class RemoteSource final : public Source {
 
 SourcePtr OpenRemote(const std::string& url, const HttpOptions& options, WindowCache& memory,
                      DiskCache& disk) {
-  const std::string name = KeyOf(WithoutSignature(url)) + ".url";
+  const std::string name = DiskCache::KeyOf(WithoutSignature(url)) + ".url";
   const std::string note = disk.ReadNote(name).value_or("");
-  auto http = std::make_unique<HttpSource>(url, options, kBlockSize, HttpVersion::Decode(note));
+  const auto http =
+      std::make_shared<HttpSource>(url, options, kBlockSize, HttpVersion::Decode(note));
   if (const std::string now = http->version().Encode(); now != note) disk.WriteNote(name, now);
-  return std::make_shared<RemoteSource>(std::move(http), memory, disk);
+  return std::make_shared<RemoteSource>(http, http->head(), memory, disk);
+}
+
+SourcePtr KeepBlocks(SourcePtr origin, WindowCache& memory, DiskCache& disk) {
+  return std::make_shared<RemoteSource>(std::move(origin), Bytes(), memory, disk);
 }
 
 }  // namespace lz4sfs

@@ -13,4 +13,7 @@ namespace lz4sfs {
 SourcePtr OpenRemote(const std::string& url, const HttpOptions& options, WindowCache& memory,
                      DiskCache& disk);
 
+// The same for any source whose reads are requests.
+SourcePtr KeepBlocks(SourcePtr origin, WindowCache& memory, DiskCache& disk);
+
 }  // namespace lz4sfs

@@ -35,6 +35,10 @@ class Source {
   // A hint that all of `range` is about to be read in small pieces.
   virtual void WillNeed(Range /*range*/) const {}
 
+  // Says that these bytes have failed a check. True if they were a copy, which is now dropped:
+  // another read may then give others.
+  virtual bool Distrust(Range /*range*/) const { return false; }
+
   // Names this version of these bytes, for the cache folder. Empty if nothing does.
   virtual std::string identity() const { return {}; }
   // A hash of all the bytes, if somebody has made one. With it, a source can tell whether a change

@@ -117,7 +117,7 @@ void RaiseReadahead(dev_t device) {
 
 std::string NameOf(const std::string& source) {
   std::error_code ignored;
-  const std::string name = IsUrl(source)
+  const std::string name = IsUrl(source) || IsInRegistry(source)
                                ? ShownLocation(source)
                                : std::filesystem::weakly_canonical(source, ignored).string();
   return name.empty() ? source : name;
@@ -170,7 +170,7 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
     Fail(ErrorKind::kUnsupported,
          "the image is not a layer: make one with 'lz4sfs pack --tar --layer'");
   }
-  members->data().Reader()->stream().WillNeed(members->tables().prefetch());
+  members->data().WillStart(members->tables().prefetch());
   return ShowMembers(std::move(members), options, file.Fingerprint());
 }
 

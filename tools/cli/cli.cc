@@ -76,7 +76,8 @@ std::vector<std::string> FromMountHelper(const std::vector<std::string>& argumen
 // A mistyped command line is quoted back, and may hold a URL.
 std::string WithoutSecrets(std::string message, const std::vector<std::string>& arguments) {
   for (const std::string& argument : arguments) {
-    const size_t at = IsUrl(argument) ? message.find(argument) : std::string::npos;
+    const size_t at =
+        IsUrl(argument) || IsInRegistry(argument) ? message.find(argument) : std::string::npos;
     if (at != std::string::npos) message.replace(at, argument.size(), ShownLocation(argument));
   }
   return message;

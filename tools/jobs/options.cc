@@ -59,37 +59,44 @@ Option Threads(unsigned& target) {
 }
 
 Options ReadingOptions(WorkspaceOptions& target) {
+  return Options{
+             {"--dict", "FILE", "A dictionary that the data was packed with; repeatable",
+              [&](const std::string& path) {
+                target.read.dictionaries.push_back(
+                    std::make_shared<Dictionary>(ReadSmallFile(path, limits::kDictionaryFileSize)));
+                target.needed.Add(path, "the dictionary");
+                struct stat status{};
+                target.dictionary_is_fleeting |= stat(path.c_str(), &status) != 0 ||
+                                                 !S_ISREG(status.st_mode) || status.st_nlink == 0;
+              },
+              Option::kAny},
+             {"--digest", "sha256:HEX", "Check every byte against this digest, which 'info' prints",
+              [&](const std::string& text) { target.read.digest = ParseDigest(text); }},
+             {"--password-file", "FILE",
+              "Its first line is the password of a zip or 7z; a terminal is asked otherwise",
+              [&](const std::string& path) {
+                const std::vector<std::string> lines = ReadLines(path, 64 * kKiB);
+                target.read.password->Set(lines.empty() ? "" : lines[0]);
+                target.needed.Add(path, "the password file");
+              }},
+             {"--name-charset", "NAME",
+              "The encoding of zip names that are not marked as UTF-8, such as CP932 or CP866",
+              [&](const std::string& name) {
+                try {
+                  Converter(name).Convert("");
+                } catch (const Error& error) {
+                  Fail(ErrorKind::kUsage, "{}: 'iconv -l' lists them", error.what());
+                }
+                target.read.name_charset = name;
+              }},
+             Flag("--salvage", "Take what is whole before a cut or damage, and warn",
+                  target.read.salvage),
+         } +
+         FetchingOptions(target);
+}
+
+Options FetchingOptions(WorkspaceOptions& target) {
   return {
-      {"--dict", "FILE", "A dictionary that the data was packed with; repeatable",
-       [&](const std::string& path) {
-         target.read.dictionaries.push_back(
-             std::make_shared<Dictionary>(ReadSmallFile(path, limits::kDictionaryFileSize)));
-         target.needed.Add(path, "the dictionary");
-         struct stat status{};
-         target.dictionary_is_fleeting |=
-             stat(path.c_str(), &status) != 0 || !S_ISREG(status.st_mode) || status.st_nlink == 0;
-       },
-       Option::kAny},
-      {"--digest", "sha256:HEX", "Check every byte against this digest, which 'info' prints",
-       [&](const std::string& text) { target.read.digest = ParseDigest(text); }},
-      {"--password-file", "FILE",
-       "Its first line is the password of a zip or 7z; a terminal is asked otherwise",
-       [&](const std::string& path) {
-         const std::vector<std::string> lines = ReadLines(path, 64 * kKiB);
-         target.read.password->Set(lines.empty() ? "" : lines[0]);
-         target.needed.Add(path, "the password file");
-       }},
-      {"--name-charset", "NAME",
-       "The encoding of zip names that are not marked as UTF-8, such as CP932 or CP866",
-       [&](const std::string& name) {
-         try {
-           Converter(name).Convert("");
-         } catch (const Error& error) {
-           Fail(ErrorKind::kUsage, "{}: 'iconv -l' lists them", error.what());
-         }
-         target.read.name_charset = name;
-       }},
-      Flag("--salvage", "Take what is whole before a cut or damage, and warn", target.read.salvage),
       Threads(target.threads),
       Size("--cache-size", "Memory for decoded data (default 256M)", target.cache_size),
       Text("--cache-dir", "DIR",
@@ -100,6 +107,7 @@ Options ReadingOptions(WorkspaceOptions& target) {
       {"--platform", "OS/ARCH[/VARIANT]",
        "Which image of an OCI index to take (default: this machine's)",
        [&](const std::string& text) { target.platform = archives::Platform::Parse(text); }},
+      Flag("--plain-http", "Talk to a registry without TLS", target.registry.plain_http),
       {"--header-file", "FILE", "HTTP headers to send, one 'Name: value' a line",
        [&](const std::string& path) {
          target.http.headers = ReadHeaderFile(path);

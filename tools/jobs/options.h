@@ -43,6 +43,8 @@ Option Threads(unsigned& target);
 
 // Those of every command that reads.
 Options ReadingOptions(WorkspaceOptions& target);
+// The part of those that is about servers, caches and threads.
+Options FetchingOptions(WorkspaceOptions& target);
 
 uint64_t ParseInRange(std::string_view text, uint64_t least, uint64_t most);
 

@@ -7,6 +7,7 @@
 #include <filesystem>
 
 #include "cache/open/open.h"
+#include "cache/open/published.h"
 #include "codec/archive/pack_archive.h"
 #include "codec/archive/table_reader.h"
 #include "codec/image/pack_folder.h"
@@ -35,8 +36,25 @@ void AddArchive(const StoredFile& file, image::Whiteouts whiteouts, image::Image
                         packer);
 }
 
-// Returns the image's configuration.
+// These two return the image's configuration.
+std::string AddPulled(const std::string& input, const Workspace& workspace,
+                      image::ImagePacker& packer) {
+  const WorkspaceOptions& options = workspace.options;
+  const auto reference = registry::Reference::Parse(input);
+  const registry::RepositoryPtr repository = OpenRepository(workspace, reference);
+  registry::Manifest top = repository->GetManifest(reference.version());
+  if (IsPublication(top))
+    top = repository->GetManifest(FormatDigest(registry::Publication::Read(top).subject.digest));
+  const registry::Manifest image = ChooseImage(*repository, top, options.platform);
+  const archives::LayoutFiles files = Downloads(*repository, image);
+  const archives::OciImage oci =
+      archives::ImageOfManifest(image.json, files, {"", options.platform});
+  archives::PackLayers(files, oci, packer);
+  return oci.config;
+}
+
 std::string AddOci(const std::string& input, Workspace& workspace, image::ImagePacker& packer) {
+  if (IsInRegistry(input)) return AddPulled(input, workspace, packer);
   const auto [path, tag] = SplitTag(input);
   MemberTreePtr archive;
   Fd folder;
@@ -66,7 +84,8 @@ std::shared_ptr<const image::BaseImage> OpenBase(const PackSettings& settings,
                                                  const std::string& name, Workspace& workspace,
                                                  PackOptions& pack) {
   const StoredFile file = OpenFile(workspace, settings.base);
-  if (!file.is_image()) Fail(ErrorKind::kUnsupported, "it is not an image");
+  if (!file.is_image() || file.publication() != nullptr)
+    Fail(ErrorKind::kUnsupported, "it is not an image that 'pack' has made");
   auto base = std::make_shared<image::BaseImage>(file.container(), workspace.options.read, name);
   const bool other_level = settings.level_given && pack.level != base->level();
   pack.dense = pack.dense || base->dense();
@@ -83,7 +102,7 @@ std::shared_ptr<const image::BaseImage> OpenBase(const PackSettings& settings,
 
 // A tag may hold colons too, so the path is the shortest part that exists.
 std::pair<std::string, std::string> SplitTag(const std::string& input) {
-  if (access(input.c_str(), F_OK) == 0 || IsUrl(input)) return {input, ""};
+  if (access(input.c_str(), F_OK) == 0 || IsUrl(input) || IsInRegistry(input)) return {input, ""};
   for (size_t colon = input.find(':'); colon != std::string::npos;
        colon = input.find(':', colon + 1)) {
     const std::string path = input.substr(0, colon);

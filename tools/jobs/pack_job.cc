@@ -156,7 +156,9 @@ class Job {
     if (!settings.reading.read.dictionaries.empty())
       pack_.dictionary = settings.reading.read.dictionaries[0];
     const std::string path = settings.oci ? SplitTag(input).first : input;
-    if (IsUrl(path)) return;
+    if (IsInRegistry(path) && !settings.oci)
+      Fail(ErrorKind::kUsage, "it is a container image: add --oci, and -o OUT");
+    if (IsUrl(path) || IsInRegistry(path)) return;
     // What reads an archive opens it again, and a named pipe can be opened only once.
     const int flags = settings.tar || settings.oci || settings.recompress ? O_PATH : O_RDONLY;
     local_ = path == "-" ? Duplicate(STDIN_FILENO) : OpenPath(path, flags);

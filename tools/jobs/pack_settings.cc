@@ -80,7 +80,9 @@ Options PackSettings::Describe() {
                   tar),
              Flag("--layer", "With --tar: turn OCI whiteouts into those of overlayfs", layer),
              Flag("--oci",
-                  "Make one image of all layers of LAYOUT[:TAG] or of a 'docker save' file", oci),
+                  "Make one image of all layers of LAYOUT[:TAG], docker://IMAGE or a 'docker save' "
+                  "file",
+                  oci),
              Flag("--dereference",
                   "For a folder: store what symbolic links lead to, in their place", dereference),
              Texts("--exclude", "GLOB", "Leave matching paths out of an image; repeatable",
@@ -124,7 +126,7 @@ void PackSettings::Check() const {
 
 std::string DefaultOutput(const std::string& input, const PackSettings& settings) {
   if (settings.tar || settings.oci) Fail(ErrorKind::kUsage, "--tar and --oci need -o OUT");
-  if (input == "-") return input;
+  if (input == "-" || IsInRegistry(input)) return "-";
   std::string base =
       IsUrl(input) ? FileNameOf(input) : input.substr(0, input.find_last_not_of('/') + 1);
   const std::string name = FileNameOf(base);

@@ -44,16 +44,30 @@ class BlockedSection final : public Source {
   uint64_t owner_ = Memo::NewOwner();
 };
 
+ByteVector ReadTrustedTrailer(const Source& file, const Digest& digest) {
+  const auto read = [&] {
+    ByteVector stored = ReadTrailerBytes(file);
+    if (Sha256::Of(stored) != digest)
+      FailDamaged("its digest is {}, not the one given", FormatDigest(Sha256::Of(stored)));
+    return stored;
+  };
+  try {
+    return read();
+  } catch (const Error& error) {
+    const uint64_t size = std::min<uint64_t>(kMostTrailerSize, file.size());
+    if (error.kind() != ErrorKind::kDamaged || !file.Distrust({file.size() - size, size})) throw;
+  }
+  return read();
+}
+
 }  // namespace
 
 Container::Container(SourcePtr file, Memo& memo, const std::optional<Digest>& digest)
     : file_(std::move(file)), memo_(memo), body_(file_) {
-  if (AsText(file_->Head(kMarker.size())) != kMarker) FailDamaged("not an LZ4s version 2 file");
-  const ByteVector stored = ReadTrailerBytes(*file_);
+  if (!digest && AsText(file_->Head(kMarker.size())) != kMarker)
+    FailDamaged("not an LZ4s version 2 file");
+  const ByteVector stored = digest ? ReadTrustedTrailer(*file_, *digest) : ReadTrailerBytes(*file_);
   digest_ = Sha256::Of(stored);
-  if (digest && *digest != digest_) {
-    FailDamaged("its digest is {}, not the one given", FormatDigest(digest_));
-  }
   trailer_ = DecodeTrailer(stored);
   if (trailer_.body_size < kMarker.size() || trailer_.body_size > file_->size() ||
       TreeLevels(trailer_.body_size).back().end() + stored.size() != file_->size()) {

@@ -41,11 +41,15 @@ void TrustedBody::ReadLeaves(size_t level, uint64_t offset, MutableBytes out) co
   const uint64_t position = levels_[level].offset + offset;
   file_->ReadUnguarded(position, out);
   for (size_t at = 0; at < out.size(); at += kLeafSize) {
-    const Bytes leaf = out.subspan(at, std::min(kLeafSize, out.size() - at));
-    if (Sha256::Of(leaf) != ExpectedHash(level, (offset + at) / kLeafSize)) {
-      FailDamaged("damaged: bytes {} to {} do not match the digest", position + at,
-                  position + at + leaf.size());
+    const MutableBytes leaf = out.subspan(at, std::min(kLeafSize, out.size() - at));
+    const Digest expected = ExpectedHash(level, (offset + at) / kLeafSize);
+    if (Sha256::Of(leaf) == expected) continue;
+    const Range stored{position + at, leaf.size()};
+    if (file_->Distrust(stored)) {
+      file_->ReadUnguarded(stored.offset, leaf);
+      if (Sha256::Of(leaf) == expected) continue;
     }
+    FailDamaged("damaged: bytes {} to {} do not match the digest", stored.offset, stored.end());
   }
 }
 

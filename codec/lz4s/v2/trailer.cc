@@ -6,8 +6,6 @@ namespace {
 // The size of the trailer, its checksum and the marker.
 constexpr size_t kFooterSize = sizeof(uint32_t) + sizeof(uint64_t) + kMarker.size();
 constexpr size_t kChecksumFromEnd = sizeof(uint64_t) + kMarker.size();
-// More than 255 sections of the largest size need.
-constexpr size_t kMostTrailerSize = 256 * kKiB;
 constexpr uint8_t kRequiredFlag = 1;
 
 }  // namespace

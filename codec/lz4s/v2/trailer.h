@@ -20,6 +20,8 @@ inline constexpr std::string_view kMarker = "LZ4s2\xFF";
 inline constexpr size_t kSectionBlockSize = 16 * kKiB;
 // A section up to this size stands in the trailer itself.
 inline constexpr size_t kMostInlineSize = 512;
+// More than 255 sections of the largest size need.
+inline constexpr size_t kMostTrailerSize = 256 * kKiB;
 
 struct SectionEntry {
   std::string name;

@@ -17,8 +17,8 @@ class Cat final : public Command {
 
   Options options() override {
     return WithLog(
-        Options{Text("SOURCE", "", "A file, a URL, or - for standard input", source_,
-                     Option::kRequired),
+        Options{Text("SOURCE", "", "A file, a URL, docker://IMAGE, or - for standard input",
+                     source_, Option::kRequired),
                 {"PATH", "", "A member", [this](const std::string& path) { member_ = path; }},
                 Size("--offset", "The first byte to print", range_.offset),
                 Size("--length", "How many bytes to print", range_.size)} +

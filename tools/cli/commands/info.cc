@@ -7,6 +7,7 @@
 #include "codec/lz4s/v2/segment_encoder.h"
 #include "codec/lz4s/v2/segment_stream.h"
 #include "codec/net/url.h"
+#include "codec/registry/publication.h"
 #include "tools/cli/command.h"
 #include "tools/cli/report.h"
 
@@ -77,16 +78,26 @@ void DescribeContainer(const lz4s::v2::Container& container, Report& report) {
       size += container.Section(name)->size();
     report.Size("json_map_size", size);
   }
-  if (container.Has(image::kOciConfigSection)) {
-    const ByteVector text =
-        container.Section(image::kOciConfigSection)->Head(limits::kManifestSize);
-    simdjson::dom::parser parser;
-    simdjson::dom::element config;
-    if (parser.parse(text.data(), text.size()).get(config) != simdjson::SUCCESS) {
-      FailDamaged("damaged: its OCI configuration is not JSON");
-    }
-    report.Json("oci_config", simdjson::minify(config));
-  }
+}
+
+void DescribePublication(const registry::Publication& publication, Report& report) {
+  report.Text("digest", FormatDigest(publication.digest));
+  report.Text("image_digest", FormatDigest(publication.subject.digest));
+  report.Number("layers", publication.layers.size());
+}
+
+uint64_t StoredSize(const StoredFile& file) {
+  uint64_t size = file.source().size();
+  if (file.publication() == nullptr) return size;
+  for (const registry::PublishedLayer& layer : file.publication()->layers) size += layer.file.size;
+  return size;
+}
+
+void DescribeConfig(const lz4s::v2::Container& container, Report& report) {
+  if (!container.Has(image::kOciConfigSection)) return;
+  const ByteVector text = container.Section(image::kOciConfigSection)->Head(limits::kManifestSize);
+  const archives::JsonText config(std::string(AsText(text)), "its OCI configuration");
+  report.Json("oci_config", simdjson::minify(config.root()));
 }
 
 class Info final : public Command {
@@ -98,11 +109,12 @@ class Info final : public Command {
   }
 
   Options options() override {
-    return WithLog(Options{Text("SOURCE", "", "A file, a URL, or - for standard input", source_,
-                                Option::kRequired),
-                           Flag("--json", "Print a JSON object", json_)} +
-                       ReadingOptions(reading_),
-                   reading_);
+    return WithLog(
+        Options{Text("SOURCE", "", "A file, a URL, docker://IMAGE, or - for standard input",
+                     source_, Option::kRequired),
+                Flag("--json", "Print a JSON object", json_)} +
+            ReadingOptions(reading_),
+        reading_);
   }
 
   Report Describe(const StoredFile& file) const {
@@ -120,13 +132,18 @@ class Info final : public Command {
                               : (tree != nullptr ? tree->data() : *file.decoded()).Reader()->size();
     if (file.is_image()) size = tree->tables().header().file_bytes;
     report.Size("size", size);
-    report.Size("stored_size", file.source().size());
-    report.Share("ratio", file.source().size(), size);
+    report.Size("stored_size", StoredSize(file));
+    report.Share("ratio", StoredSize(file), size);
     if (tree) report.Number("inodes", tree->tables().inode_count());
     if (file.is_image())
       report.Bool("layer", (tree->tables().header().flags & image::TreeHeader::kLayer) != 0);
     DescribeSeeking(file, tree, report);
-    if (container) DescribeContainer(*container, report);
+    if (file.publication() != nullptr) {
+      DescribePublication(*file.publication(), report);
+    } else if (container) {
+      DescribeContainer(*container, report);
+    }
+    if (container) DescribeConfig(*container, report);
     return report;
   }
 

@@ -52,13 +52,14 @@ class Ls final : public Command {
   }
 
   Options options() override {
-    return WithLog(Options{Text("SOURCE", "", "A file, a URL, or - for standard input", source_,
-                                Option::kRequired),
-                           Text("PATH", "", "A member (default: the root)", path_),
-                           Flag("-l,--long", "Show modes, owners, sizes, times and links", long_),
-                           Flag("--json", "Print a JSON array", json_)} +
-                       ReadingOptions(reading_),
-                   reading_);
+    return WithLog(
+        Options{Text("SOURCE", "", "A file, a URL, docker://IMAGE, or - for standard input",
+                     source_, Option::kRequired),
+                Text("PATH", "", "A member (default: the root)", path_),
+                Flag("-l,--long", "Show modes, owners, sizes, times and links", long_),
+                Flag("--json", "Print a JSON array", json_)} +
+            ReadingOptions(reading_),
+        reading_);
   }
 
   void Show(const std::string& path, const image::Inode& inode, const std::string& target) {

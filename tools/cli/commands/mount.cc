@@ -103,7 +103,8 @@ class Mount final : public Command {
         "options of fstab.",
         {"lz4sfs mount data/ mnt/", "lz4sfs mount root.lz4s mnt/ -o allow_other",
          "lz4sfs mount --nested part1.zip part2.zip mnt/",
-         "lz4sfs mount https://example.org/data.lz4s mnt/"}};
+         "lz4sfs mount https://example.org/data.lz4s mnt/",
+         "lz4sfs mount docker://registry.example.org/app:1 mnt/"}};
   }
 
   Options options() override {
@@ -114,7 +115,8 @@ class Mount final : public Command {
     };
     return WithLog(
         Options{
-            Texts("SOURCE", "", "Files, folders or URLs; of several, the later wins", sources_,
+            Texts("SOURCE", "",
+                  "Files, folders, URLs or docker://IMAGE; of several, the later wins", sources_,
                   Option::kOneOrMore),
             Text("MOUNTPOINT", "", "A folder; or a file, for one compressed file", mount_point_,
                  Option::kRequired),

@@ -70,7 +70,7 @@ class Unpack final : public Command {
   Options options() override {
     return WithLog(
         Options{
-            Text("SOURCE", "", "A file, a URL, or - for standard input", source_,
+            Text("SOURCE", "", "A file, a URL, docker://IMAGE, or - for standard input", source_,
                  Option::kRequired),
             Text("-o,--output", "OUT", "The file or folder to write, or - for standard output",
                  output_),
@@ -96,7 +96,8 @@ class Unpack final : public Command {
       name = {.folder = stem};
     if (!name)
       Fail(ErrorKind::kUsage, "its name has no known suffix to drop: name the output with -o OUT");
-    return (IsUrl(source_) ? "./" : source_.substr(0, source_.rfind('/') + 1)) +
+    return (IsUrl(source_) || IsInRegistry(source_) ? "./"
+                                                    : source_.substr(0, source_.rfind('/') + 1)) +
            (tree ? name->folder : name->file);
   }
 
