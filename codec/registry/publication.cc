@@ -38,23 +38,20 @@ PublishedFile ReadFile(const Descriptor& blob) {
 }
 
 // The latest first. Some registries leave the annotations out of their list.
-std::vector<Digest> Candidates(Repository& repository, const Digest& image) {
+std::vector<std::pair<uint64_t, Digest>> Candidates(Repository& repository, const Digest& image) {
   std::vector<std::pair<uint64_t, Digest>> ranked;
   const std::vector<Descriptor> entries = FindReferrers(repository, image, kPublicationType);
   for (const Descriptor& entry : entries) {
     std::string text = entry.Annotation(kSerialKey);
-    if (text.empty() && entries.size() > 1) {
+    if (text.empty()) {
       if (const auto manifest = repository.FindManifest(FormatDigest(entry.digest)))
         text = manifest->Annotation(kSerialKey);
     }
     uint64_t serial = 0;
-    ranked.emplace_back(ParseNumber(text, serial) ? serial : 0, entry.digest);
+    ranked.emplace_back(ParseNumber(text, serial) && serial < INT64_MAX ? serial : 0, entry.digest);
   }
   std::ranges::sort(ranked, std::greater());
-  std::vector<Digest> digests;
-  digests.reserve(ranked.size());
-  for (const auto& [serial, digest] : ranked) digests.push_back(digest);
-  return digests;
+  return ranked;
 }
 
 void CheckFits(const Manifest& manifest, const Manifest& image) {
@@ -152,8 +149,8 @@ std::optional<Manifest> FindPublication(Repository& repository, const Manifest& 
                                         const Wish& wish) {
   const std::optional<Digest> named =
       wish.pin ? wish.pin : DigestIfAny(image.Annotation(kPublicationKey));
-  for (const Digest& digest :
-       named ? std::vector{*named} : Candidates(repository, image.descriptor.digest)) {
+  for (const auto& [serial, digest] : named ? std::vector{std::pair(uint64_t{0}, *named)}
+                                            : Candidates(repository, image.descriptor.digest)) {
     if (!wish.accepts(digest)) continue;
     // A fallback tag goes on listing a manifest that has been deleted.
     std::optional<Manifest> manifest = wish.pin ? repository.GetManifest(FormatDigest(digest))
@@ -163,6 +160,11 @@ std::optional<Manifest> FindPublication(Repository& repository, const Manifest& 
     return manifest;
   }
   return std::nullopt;
+}
+
+uint64_t NextSerial(Repository& repository, const Manifest& image) {
+  const auto listed = Candidates(repository, image.descriptor.digest);
+  return listed.empty() ? 1 : listed[0].first + 1;
 }
 
 NamedImage FindNamedImage(Repository& repository, const Reference& reference, const Wish& wish) {

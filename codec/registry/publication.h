@@ -70,6 +70,9 @@ struct Wish {
 std::optional<Manifest> FindPublication(Repository& repository, const Manifest& image,
                                         const Wish& wish = {});
 
+// Above that of every publication of the image so far.
+uint64_t NextSerial(Repository& repository, const Manifest& image);
+
 struct NamedImage {
   Manifest image;
   std::optional<Manifest> publication;

@@ -14,7 +14,7 @@ std::vector<CommandPtr> AllCommands() {
   std::vector<CommandPtr> commands;
   for (const auto make : {PackCommand, MountCommand, UnmountCommand, CatCommand, LsCommand,
                           UnpackCommand, JsonCommand, InfoCommand, VerifyCommand, IndexCommand,
-                          TrainCommand, StatsCommand, GenerateCommand}) {
+                          TrainCommand, PublishCommand, StatsCommand, GenerateCommand}) {
     commands.push_back(make());
   }
   return commands;

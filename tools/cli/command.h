@@ -40,6 +40,7 @@ CommandPtr InfoCommand();
 CommandPtr VerifyCommand();
 CommandPtr IndexCommand();
 CommandPtr JsonCommand();
+CommandPtr PublishCommand();
 CommandPtr StatsCommand();
 CommandPtr GenerateCommand();
 

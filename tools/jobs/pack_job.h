@@ -51,6 +51,9 @@ Format FormatToWrite(const std::string& output, const PackSettings& settings);
 void Pack(const std::string& input, const std::string& output, const PackSettings& settings,
           PackProgress& progress);
 
+Option LevelOption(PackOptions& target, bool& given);
+Option DenseOption(PackOptions& target);
+Option PrefetchOption(image::ImageOptions& target, WorkspaceOptions& reading);
 // --lines and --json-map-size.
 Options MapOptions(json::MapOptions& target);
 

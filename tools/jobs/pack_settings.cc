@@ -52,6 +52,28 @@ Options MapOptions(json::MapOptions& target) {
                target.lines)};
 }
 
+Option LevelOption(PackOptions& target, bool& given) {
+  return {"--level", "fast|default|best", "Time against size", [&](const std::string& name) {
+            target.level =
+                static_cast<Level>(std::ranges::find(kLevelNames, name) - kLevelNames.begin());
+            given = true;
+          }};
+}
+
+Option DenseOption(PackOptions& target) {
+  return Flag("--dense", "Use Zstandard cells: smaller than LZ4s, and slower to read",
+              target.dense);
+}
+
+Option PrefetchOption(image::ImageOptions& target, WorkspaceOptions& reading) {
+  return {"--prefetch", "FILE",
+          "Lay out together what 'mount --record' has noted there, for a mount to fetch at once",
+          [&](const std::string& path) {
+            target.prefetch = image::ReadRecordFile(path);
+            reading.needed.Add(path, "the record of reads");
+          }};
+}
+
 Options PackSettings::Describe() {
   return Options{
              {"--format", "lz4s|lz4s1|lz4|xz",
@@ -59,14 +81,8 @@ Options PackSettings::Describe() {
               [this](const std::string& name) {
                 format = std::ranges::find(kWritten, name, &Written::name)->format;
               }},
-             {"--level", "fast|default|best", "Time against size",
-              [this](const std::string& name) {
-                pack.level = name == "fast" ? Level::kFast : Level::kDefault;
-                if (name == "best") pack.level = Level::kBest;
-                level_given = true;
-              }},
-             Flag("--dense", "Use Zstandard cells: smaller than LZ4s, and slower to read",
-                  pack.dense),
+             LevelOption(pack, level_given),
+             DenseOption(pack),
              Text("--base", "OLD",
                   "Copy what has not changed from this image, without encoding it again; OLD may "
                   "be the output",
@@ -87,13 +103,7 @@ Options PackSettings::Describe() {
                   "For a folder: store what symbolic links lead to, in their place", dereference),
              Texts("--exclude", "GLOB", "Leave matching paths out of an image; repeatable",
                    image.excludes),
-             {"--prefetch", "FILE",
-              "Lay out together what 'mount --record' has noted there, for a mount to fetch at "
-              "once",
-              [this](const std::string& path) {
-                image.prefetch = image::ReadRecordFile(path);
-                reading.needed.Add(path, "the record of reads");
-              }},
+             PrefetchOption(image, reading),
              {"--owner", "UID:GID", "Give every file of an image this owner",
               [this](const std::string& text) { image.owner = ParseOwner(text); }},
              Flag("--json-map", "Store a map of the JSON document, for 'lz4sfs json'", json_map),

@@ -55,8 +55,7 @@ void DescribeSeeking(const StoredFile& file, const MemberTreePtr& tree, Report& 
 void DescribeContainer(const lz4s::v2::Container& container, Report& report) {
   report.Text("digest", FormatDigest(container.digest()));
   const bool dense = container.Has(lz4s::v2::kDenseSection);
-  constexpr std::array kLevels = {"fast", "default", "best"};
-  report.Text("level", kLevels.at(static_cast<size_t>(lz4s::v2::LevelOf(container))));
+  report.Text("level", kLevelNames.at(static_cast<size_t>(lz4s::v2::LevelOf(container))));
   report.Bool("dense", dense);
   report.Text(
       "cells",
