@@ -66,9 +66,10 @@ std::string DiskCache::KeyOf(std::string_view identity) {
   return identity.empty() ? "" : Hex(Bytes(Sha256::Of(AsBytes(identity))).first(16));
 }
 
-DiskCache::~DiskCache() {
+void DiskCache::ReturnCredit() noexcept {
   try {
-    if (credit_ != 0 && folder_ != nullptr) ReturnRoom(folder_->get(), credit_);
+    const std::scoped_lock lock(mutex_);
+    if (credit_ != 0 && folder_ != nullptr) ReturnRoom(folder_->get(), std::exchange(credit_, 0));
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the ledger may be too high.
   }
 }

@@ -41,7 +41,7 @@ class DiskCache {
   DiskCache(const std::string& folder, uint64_t limit,
             std::function<void(const std::string&)> warn);
 
-  ~DiskCache();
+  ~DiskCache() { ReturnCredit(); }
   DiskCache(const DiskCache&) = delete;
   DiskCache& operator=(const DiskCache&) = delete;
 
@@ -70,6 +70,9 @@ class DiskCache {
   // Notes are small entries that the cache checks itself.
   std::optional<std::string> ReadNote(const std::string& name);
   void WriteNote(const std::string& name, std::string_view text);
+
+  // Gives back the room that it has booked, and not used.
+  void ReturnCredit() noexcept;
 
   // Why something could not be saved, if that has happened.
   std::string trouble();

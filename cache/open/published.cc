@@ -170,8 +170,8 @@ MemberTreePtr OpenLayerImage(Workspace& workspace, const RepositoryPtr& reposito
 StoredFile OpenPublished(Workspace& workspace, const std::string& location) {
   const Reference reference = Reference::Parse(location);
   const RepositoryPtr repository = OpenRepository(workspace, reference);
-  const auto publication =
-      std::make_shared<Publication>(Publication::Read(Resolve(workspace, *repository, location)));
+  const auto publication = std::make_shared<Publication>(Publication::Read(
+      workspace.findings.Get(location, [&] { return Resolve(workspace, *repository, location); })));
   const auto layers = std::make_shared<LayersStream>(workspace, repository, publication);
   StoredFile root(workspace, OpenBlocks(workspace, repository, publication->root),
                   fmt::format("{}.lz4s", Split(reference.name, '/').back()),

@@ -3,17 +3,19 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <filesystem>
+
 #include "cache/remote/remote_source.h"
 #include "codec/io/snapshot.h"
 #include "codec/io/spool.h"
+#include "codec/net/http_source.h"
 #include "codec/net/url.h"
 
 namespace lz4sfs {
 
-SourcePtr Workspace::OpenSource(const std::string& location) {
-  if (IsUrl(location)) return OpenRemote(location, options.http, windows, disk);
-  if (IsInRegistry(location))
-    Fail(ErrorKind::kUsage, "it is a container image, not a file: 'pack --oci' takes one");
+namespace {
+
+SourcePtr OpenLocal(const std::string& location) {
   Fd file = location == "-" ? Duplicate(STDIN_FILENO) : OpenPath(location, O_RDONLY);
   const struct stat status = StatOf(file.get());
   const bool seekable = S_ISREG(status.st_mode) || S_ISBLK(status.st_mode);
@@ -24,6 +26,28 @@ SourcePtr Workspace::OpenSource(const std::string& location) {
   auto spool = std::make_shared<Spool>();
   Drain(file.get(), *spool);
   return spool;
+}
+
+}  // namespace
+
+SourcePtr Workspace::OpenSource(const std::string& location) {
+  if (IsInRegistry(location))
+    Fail(ErrorKind::kUsage, "it is a container image, not a file: 'pack --oci' takes one");
+  if (!IsUrl(location))
+    return findings.Get("file " + location, [&] { return OpenLocal(location); });
+  if (!findings.keeps()) return OpenRemote(location, options.http, windows, disk);
+  const HttpSource::State state =
+      findings.Get(location, [&] { return HttpSource(location, options.http).state(); });
+  return KeepBlocks(std::make_shared<HttpSource>(location, options.http, state), windows, disk);
+}
+
+Fd Workspace::OpenFolder(const std::string& location) {
+  const auto folder = findings.Get("folder " + location, [&] {
+    std::error_code ignored;
+    const bool is_one = !IsUrl(location) && std::filesystem::is_directory(location, ignored);
+    return std::make_shared<Fd>(is_one ? OpenPath(location, O_RDONLY | O_DIRECTORY) : Fd());
+  });
+  return *folder ? Duplicate(folder->get()) : Fd();
 }
 
 Siblings Workspace::SiblingsOf(const std::string& location) {

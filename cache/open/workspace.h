@@ -5,6 +5,7 @@
 
 #include "cache/disk/disk_cache.h"
 #include "cache/memory/window_cache.h"
+#include "cache/open/findings.h"
 #include "cache/seek/seek_tools.h"
 #include "codec/base/thread_pool.h"
 #include "codec/formats/pieces.h"
@@ -47,12 +48,23 @@ struct Workspace {
   // Opens a path, a URL, or "-". A pipe is read to its end first.
   SourcePtr OpenSource(const std::string& location);
 
+  // Empty unless the location is a local folder.
+  Fd OpenFolder(const std::string& location);
+
   // Opens the files beside that one.
   Siblings SiblingsOf(const std::string& location);
 
   SeekTools seek_tools() { return {decoders, pool, options.threads}; }
 
+  // Ends its threads and settles its accounts, so that the process may fork, or end without
+  // destroying it. No file may be open. It can be used again.
+  void Rest() {
+    pool.EndThreads();
+    disk.ReturnCredit();
+  }
+
   WorkspaceOptions options;
+  Findings findings;
   WindowCache windows;
   DiskCache disk;
   ParkedDecoders decoders;

@@ -37,20 +37,23 @@ void RunOnThreads(unsigned count, const std::function<void()>& work) {
   if (failure) std::rethrow_exception(failure);
 }
 
-ThreadPool::~ThreadPool() {
+void ThreadPool::EndThreads() {
   {
     const std::scoped_lock lock(mutex_);
-    most_threads_ = 0;
+    ending_ = true;
     for (std::jthread& thread : threads_) thread.request_stop();
   }
   wake_.notify_all();
   for (std::jthread& thread : threads_) thread.join();
+  threads_.clear();
+  tasks_.clear();
+  ending_ = false;
 }
 
 void ThreadPool::Enqueue(std::function<void()> task) {
   const std::scoped_lock lock(mutex_);
   try {
-    if (tasks_.size() >= idle_ && threads_.size() < most_threads_) {
+    if (!ending_ && tasks_.size() >= idle_ && threads_.size() < most_threads_) {
       threads_.emplace_back([this](const std::stop_token& stop) { Work(stop); });
     }
   } catch (const std::exception&) {

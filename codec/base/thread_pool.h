@@ -20,12 +20,14 @@ void RunOnThreads(unsigned count, const std::function<void()>& work);
 class ThreadPool {
  public:
   explicit ThreadPool(unsigned most_threads) : most_threads_(most_threads) {}
-  // Drops the tasks that have not started, cancels the others, and waits for them.
-  ~ThreadPool();
+  ~ThreadPool() { EndThreads(); }
   ThreadPool(const ThreadPool&) = delete;
   ThreadPool& operator=(const ThreadPool&) = delete;
 
   unsigned size() const { return most_threads_; }
+
+  // Drops the tasks that have not started, cancels the others, and waits for them.
+  void EndThreads();
 
   // False if there is no memory or no thread for it. Whatever `task` throws is dropped: a task
   // whose failure matters must pass it on itself.
@@ -48,6 +50,7 @@ class ThreadPool {
   std::condition_variable wake_;
   std::deque<std::function<void()>> tasks_;
   size_t idle_ = 0;
+  bool ending_ = false;
   std::vector<std::jthread> threads_;
 };
 

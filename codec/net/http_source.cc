@@ -111,6 +111,18 @@ HttpSource::HttpSource(const std::string& url, const HttpOptions& options, size_
                           ChoosingHeaders(options.headers, version_.vary));
 }
 
+HttpSource::HttpSource(const std::string& url, const HttpOptions& options, State state)
+    : url_(WithoutUser(url)),
+      client_(url, options),
+      version_(std::move(state.version)),
+      identity_(std::move(state.identity)),
+      target_(std::move(state.target)) {}
+
+HttpSource::State HttpSource::state() const {
+  const std::scoped_lock lock(mutex_);
+  return {version_, identity_, target_};
+}
+
 HttpRequest HttpSource::RequestFor(const std::string& url, uint64_t offset,
                                    MutableBytes out) const {
   HttpRequest request{.url = url, .out = out, .offset = offset};

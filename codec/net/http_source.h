@@ -32,6 +32,16 @@ class HttpSource final : public Source {
   HttpSource(const std::string& url, const HttpOptions& options, size_t head_size = 1,
              const std::optional<HttpVersion>& known = {});
 
+  // All that opening has found out.
+  struct State {
+    HttpVersion version;
+    std::string identity;
+    std::string target;
+  };
+  // Goes on from there, without a request.
+  HttpSource(const std::string& url, const HttpOptions& options, State state);
+  State state() const;
+
   uint64_t size() const override { return version_.size; }
   std::string identity() const override { return identity_; }
   bool remote() const override { return true; }

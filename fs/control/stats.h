@@ -25,7 +25,9 @@ struct MountStats {
   uint64_t cache_size;
   uint64_t http_requests;
   uint64_t fetched_bytes;
-  uint64_t spare[49];  // NOLINT(modernize-avoid-c-arrays)
+  uint64_t supervisor_pid;  // 0 if there is none.
+  uint64_t takeovers;
+  uint64_t spare[47];  // NOLINT(modernize-avoid-c-arrays)
 };
 
 inline constexpr unsigned kStatsIoctl = _IOR('z', 0x4C, MountStats);

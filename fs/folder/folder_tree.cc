@@ -20,6 +20,15 @@ constexpr off_t kLargestScannedEarly = 16 * kMiB;
 
 double NameLifetime(const Look& look) { return look.restless() ? 0 : kLifetime; }
 
+// Only a plain file or a folder may change and stay the same node for another process.
+uint64_t VersionFor(const FolderNode& node, const struct stat& status) {
+  const uint64_t birth = node.key.file.birth;
+  if (node.view == nullptr) return birth;
+  return Checksum(
+      BytesOf(std::array{status.st_size, status.st_mtim.tv_sec, status.st_mtim.tv_nsec}),
+      birth + node.key.place);
+}
+
 mode_t TypeOf(const Shown& shown) {
   if (shown.shape == Shape::kUndecided) return 0;
   return shown.shape == Shape::kUnpacked ? S_IFDIR : shown.look.status.st_mode & S_IFMT;
@@ -111,7 +120,9 @@ HostTree::Guest FolderTree::GuestAt(NodeId id) {
     Tree* tree =
         known != nullptr && known->tree.ready() ? Unpack(*known) : UnpackOrRefuse(*node, *entry);
     node->view->NoteEntered();
-    return {{entry, tree}, node->inode};
+    return {.tree = {entry, tree},
+            .inode = node->inode,
+            .version = VersionFor(*node, entry->reading()->snapshot->local_file()->status())};
   });
 }
 
@@ -157,7 +168,8 @@ Attributes FolderTree::AttributesOf(FolderNode& node, const Look& look) {
 
 Found FolderTree::Hold(const NodePtr& parent, const OpenFolder& folder, const Shown& shown) {
   const NodePtr node = nodes_.Hold(parent, folder, shown);
-  Found found{node->id, AttributesOf(*node, shown.look), NameLifetime(shown.look)};
+  Found found{node->id, AttributesOf(*node, shown.look), NameLifetime(shown.look),
+              VersionFor(*node, shown.look.status)};
   // What another link leads to may change while this one stays the same.
   if (shown.through_link != nullptr) found.lifetime = 0;
   return found;

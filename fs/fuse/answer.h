@@ -14,8 +14,18 @@ inline Filesystem& FilesystemOf(fuse_req_t request) {
   return *static_cast<Filesystem*>(fuse_req_userdata(request));
 }
 
-inline Tree::Handle* HandleOf(const fuse_file_info* info) {
-  return reinterpret_cast<Tree::Handle*>(info->fh);  // NOLINT(performance-no-int-to-ptr)
+// The kernel keeps the number of an open file when another process takes over. So above the address
+// it has the count of takeovers, and the handle of an earlier process counts as none.
+inline constexpr int kAddressBits = 48;
+
+inline uint64_t NumberOf(const Filesystem& fs, const Tree::Handle* handle) {
+  return reinterpret_cast<uint64_t>(handle) | uint64_t{fs.takeovers} << kAddressBits;
+}
+
+inline Tree::Handle* HandleOf(const Filesystem& fs, const fuse_file_info* info) {
+  if (fs.supervisor != 0 && info->fh >> kAddressBits != fs.takeovers) return nullptr;
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  return reinterpret_cast<Tree::Handle*>(info->fh ^ NumberOf(fs, nullptr));
 }
 
 // Logs the error if it is news, and returns its errno.

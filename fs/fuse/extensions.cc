@@ -38,14 +38,11 @@ void SetBits(uint8_t* word, uint64_t bits) {
 
 }  // namespace
 
-ssize_t Extensions::Read(int device, void* buffer, size_t size) {
-  const ssize_t count = read(device, buffer, size);
-  if (greeted_ || count < static_cast<ssize_t>(kOfferedHighFlagsAt)) return count;
-  const auto* request = static_cast<const uint8_t*>(buffer);
-  offered_ = Load<uint32_t>(request + kOfferedFlagsAt);
-  if ((offered_ & kHighFlags) != 0)
-    offered_ |= uint64_t{Load<uint32_t>(request + kOfferedHighFlagsAt)} << 32;
-  return count;
+void Extensions::NoteRequest(Bytes request) {
+  if (greeted_ || request.size() < kOfferedHighFlagsAt) return;
+  offered_ = Load<uint32_t>(&request[kOfferedFlagsAt]);
+  if ((offered_ & kHighFlags) != 0 && request.size() >= kOfferedHighFlagsAt + sizeof(uint32_t))
+    offered_ |= uint64_t{Load<uint32_t>(&request[kOfferedHighFlagsAt])} << 32;
 }
 
 ssize_t Extensions::Write(int device, iovec* pieces, int count) {

@@ -16,7 +16,7 @@ class Extensions {
   explicit Extensions(bool has_local_files) : has_local_files_(has_local_files) {}
 
   // These two stand between libfuse and the device.
-  ssize_t Read(int device, void* buffer, size_t size);
+  void NoteRequest(Bytes request);
   ssize_t Write(int device, iovec* pieces, int count);
 
   // A file that is open with direct_io can still be mapped.

@@ -37,17 +37,18 @@ void Open(fuse_req_t request, fuse_ino_t node, fuse_file_info* info) {
     info->keep_cache = handle->cacheable ? 1 : 0;
     info->cache_readdir = kFolder && handle->cacheable ? 1 : 0;
     info->direct_io = !kFolder && ReadsDirectly(fs, *handle) ? 1 : 0;
-    if (handle->local_fd >= 0 && !fs.recorder)
+    // The opens of one file must all name one backing file, which a successor would not know.
+    if (handle->local_fd >= 0 && !fs.recorder && fs.supervisor == 0)
       fs.extensions.PassThrough(fuse_session_fd(fs.session), node, handle->local_fd);
-    info->fh = reinterpret_cast<uint64_t>(handle.release());
-    if (fuse_reply_open(request, info) != 0) Close(fs, node, HandleOf(info));
+    info->fh = NumberOf(fs, handle.release());
+    if (fuse_reply_open(request, info) != 0) Close(fs, node, HandleOf(fs, info));
   });
 }
 
 void Release(fuse_req_t request, fuse_ino_t node, fuse_file_info* info) {
   Filesystem& fs = FilesystemOf(request);
   fuse_reply_err(request, 0);
-  Close(fs, node, HandleOf(info));
+  Close(fs, node, HandleOf(fs, info));
 }
 
 struct ReadBuffers {
@@ -67,12 +68,12 @@ void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_f
     if (offset == 0) Plan(fs, [&](PushPlanner& planner) { planner.NoteRead(file); });
     Gathered& bytes = OwnBuffers().bytes;
     std::vector<iovec>& vector = OwnBuffers().vector;
-    const bool direct =
-        (info->flags & O_DIRECT) != 0 || (HandleOf(info) != nullptr && !HandleOf(info)->cacheable);
+    const bool direct = (info->flags & O_DIRECT) != 0 ||
+                        (HandleOf(fs, info) != nullptr && !HandleOf(fs, info)->cacheable);
     bytes.Reset(size, direct ? Gathered::Goal::kReader : Gathered::Goal::kPageCache);
     const Defer unpin([&] { bytes.Reset(0); });
     if (offset != 0 || !fs.ready_read.Take(file, size, bytes))
-      fs.tree.Read(file, HandleOf(info), {static_cast<uint64_t>(offset), size}, bytes);
+      fs.tree.Read(file, HandleOf(fs, info), {static_cast<uint64_t>(offset), size}, bytes);
     vector.clear();
     for (const Bytes piece : bytes.pieces()) {
       vector.push_back({const_cast<uint8_t*>(piece.data()), piece.size()});
@@ -94,8 +95,8 @@ void Seek(fuse_req_t request, fuse_ino_t file, off_t offset, int whence, fuse_fi
     // After ENOSYS the kernel answers by itself that there are no holes.
     if (!fs.traits.has_holes) {
       fuse_reply_err(request, ENOSYS);
-    } else if (const auto found = fs.tree.Seek(file, HandleOf(info), static_cast<uint64_t>(offset),
-                                               whence == SEEK_HOLE)) {
+    } else if (const auto found = fs.tree.Seek(
+                   file, HandleOf(fs, info), static_cast<uint64_t>(offset), whence == SEEK_HOLE)) {
       fuse_reply_lseek(request, static_cast<off_t>(*found));
     } else {
       fuse_reply_err(request, ENXIO);

@@ -87,18 +87,24 @@ const fuse_lowlevel_ops& Filesystem::Operations() {
   return kOperations;
 }
 
-void Filesystem::Extend() {
+void Filesystem::Extend(int mounted) {
   static constexpr fuse_custom_io kAmended = {
       .writev =
           [](int device, iovec* pieces, int count, void* fs) {
             return static_cast<Filesystem*>(fs)->extensions.Write(device, pieces, count);
           },
       .read =
-          [](int device, void* buffer, size_t size, void* fs) {
-            return static_cast<Filesystem*>(fs)->extensions.Read(device, buffer, size);
+          [](int device, void* buffer, size_t size, void* data) {
+            Filesystem& fs = *static_cast<Filesystem*>(data);
+            const ssize_t count = fs.kept_requests != nullptr
+                                      ? fs.kept_requests->Read(device, buffer, size)
+                                      : read(device, buffer, size);
+            if (count > 0)
+              fs.extensions.NoteRequest(
+                  {static_cast<uint8_t*>(buffer), static_cast<size_t>(count)});
+            return count;
           }};
-  if (fuse_session_custom_io(session, &kAmended, fuse_session_fd(session)) != 0)
-    throw std::bad_alloc();
+  if (fuse_session_custom_io(session, &kAmended, mounted) != 0) throw std::bad_alloc();
 }
 
 MountStats Filesystem::Stats() const {
@@ -117,7 +123,9 @@ MountStats Filesystem::Stats() const {
           .cache_bytes = workspace.windows.bytes(),
           .cache_size = workspace.windows.capacity(),
           .http_requests = counters.http_requests.value(),
-          .fetched_bytes = counters.fetched_bytes.value()};
+          .fetched_bytes = counters.fetched_bytes.value(),
+          .supervisor_pid = static_cast<uint64_t>(supervisor),
+          .takeovers = takeovers};
 }
 
 }  // namespace lz4sfs

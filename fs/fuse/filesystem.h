@@ -7,6 +7,7 @@
 #include "cache/open/workspace.h"
 #include "fs/control/stats.h"
 #include "fs/fuse/extensions.h"
+#include "fs/fuse/kept_requests.h"
 #include "fs/fuse/notifier.h"
 #include "fs/fuse/pusher.h"
 #include "fs/fuse/ready_read.h"
@@ -25,8 +26,8 @@ struct Filesystem {
   // The handlers. Their user data is a Filesystem.
   static const fuse_lowlevel_ops& Operations();
 
-  // To be called once the session is mounted.
-  void Extend();
+  // To be called with the device once it is mounted. The session then owns that.
+  void Extend(int device);
 
   MountStats Stats() const;
 
@@ -41,6 +42,10 @@ struct Filesystem {
   bool kernel_skips_opendir = false;
   std::optional<Recorder>
       recorder;  // It must see every read: then none is pushed or passed through.
+  // These three are for a supervised mount.
+  KeptRequests* kept_requests = nullptr;
+  pid_t supervisor = 0;
+  uint16_t takeovers = 0;
   Extensions extensions;
   Notifier notifier{session};
   ReadyRead ready_read;

@@ -14,7 +14,8 @@ namespace lz4sfs {
 
 struct MountOptions {
   TreeOptions tree;
-  std::string record;  // Where reads are noted, if anywhere.
+  std::string record;      // Where reads are noted, if anywhere.
+  bool supervise = false;  // Another process takes over if the serving one dies.
   std::optional<uid_t> uid;
   std::optional<gid_t> gid;
   // For libfuse and the kernel, such as "allow_other" and "noexec".

@@ -96,7 +96,7 @@ void List(fuse_req_t request, fuse_ino_t folder, size_t size, off_t offset, fuse
       add(position == 0 ? "." : "..", dot, position + 1);
     }
     try {
-      fs.tree.List(folder, HandleOf(info), position - kDots,
+      fs.tree.List(folder, HandleOf(fs, info), position - kDots,
                    kPlus ? Tree::Detail::kNodes : Tree::Detail::kNames,
                    [&](const std::string& name, const Found& found, uint64_t next) {
                      if (!add(name, EntryOf(fs, found), next + kDots)) return false;

@@ -25,7 +25,6 @@ constexpr std::chrono::microseconds kSpinTime{50};
 constexpr unsigned kMostSpareTurns = 8;
 // So does one that has had no request for this long.
 constexpr int kIdleMilliseconds = 1000;
-constexpr size_t kMostWorkers = 16 * kKiB;
 constexpr std::chrono::seconds kLongestParking{10};
 // The only worker gives up after this many tries to get memory for a request.
 constexpr unsigned kMostStarvedTurns = 100;
@@ -80,7 +79,7 @@ void RequestLoop::Greet() {
   }
 }
 
-void RequestLoop::Run(int stop_fd) {
+void RequestLoop::Run(int stop_fd, size_t waiting) {
   fcntl(device_, F_SETFL, fcntl(device_, F_GETFL) | O_NONBLOCK);
   const Defer stop([this] {
     {
@@ -92,7 +91,7 @@ void RequestLoop::Run(int stop_fd) {
     workers_.clear();
     ended_.clear();
   });
-  AddWorker();
+  for (size_t workers = 0; workers <= waiting && AddWorker();) ++workers;
   Watch(stop_fd);
   errno = failure_;
   if (errno != 0) FailErrno("cannot read from /dev/fuse");

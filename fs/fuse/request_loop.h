@@ -24,6 +24,8 @@ namespace lz4sfs {
 
 class RequestLoop {
  public:
+  static constexpr size_t kMostWorkers = 16 * kKiB;
+
   // More than `threads` workers run only while some are stuck. When the loop is told to stop, it
   // goes on until `may_stop` returns true.
   RequestLoop(fuse_session* session, unsigned threads, std::function<bool()> may_stop);
@@ -31,7 +33,8 @@ class RequestLoop {
   // Answers the kernel's first request.
   void Greet();
   // Returns after an unmount, or once `stop_fd` is readable. Work under way is cancelled.
-  void Run(int stop_fd);
+  // `waiting` requests are there that polling the device does not show.
+  void Run(int stop_fd, size_t waiting = 0);
 
  private:
   struct Worker {

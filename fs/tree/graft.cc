@@ -42,6 +42,7 @@ auto GraftTree::Route(NodeId node, Handle* handle, Work work) {
 
 Found GraftTree::Adopt(NodeId folder, const Guest& guest, Found found) {
   found.attributes.status.st_ino = InodeIn(guest, found.attributes.status.st_ino);
+  found.version += guest.version;
   if (found.node == 0) return found;
   if ((found.node - kRootNode) >> (64 - host_bits_) != 0) {
     guest.tree->Forget(found.node, 1);

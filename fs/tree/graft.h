@@ -22,6 +22,7 @@ class HostTree : public Tree {
     std::shared_ptr<Tree> tree;    // Null if the node leads to none.
     ino_t inode = 0;               // The st_ino of the host's folder.
     ino_t root_inode = kRootNode;  // The st_ino that the guest gives its own root.
+    uint64_t version = 0;          // For Found::version of all its nodes.
   };
 
   // All node numbers are below 2 to this power. The guests get the remaining bits.

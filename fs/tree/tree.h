@@ -35,6 +35,9 @@ struct Found {
   NodeId node = 0;
   Attributes attributes;
   double lifetime = kForever;
+  // In a tree that changes: together with the inode number, it is the same in every process for the
+  // same file, and another once the pages that the kernel has of it may be wrong.
+  uint64_t version = 0;
 };
 
 // For a listing: an entry that the kernel has to look up by itself. `type` may be 0, for unknown.

@@ -11,6 +11,7 @@
 #include <csignal>
 #include <cstdlib>
 
+#include "codec/io/file.h"
 #include "fs/log/log.h"
 
 namespace lz4sfs::tools {
@@ -31,7 +32,19 @@ void NotifySystemd() {
          static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + path.size()));
 }
 
-}  // namespace
+class Daemon {
+ public:
+  // The child gets nothing. The parent waits, and gets the status to exit with: 0 once the child is
+  // ready, else the child's own.
+  std::optional<int> Fork();
+  void Ready();
+  bool detached() const { return detached_; }
+
+ private:
+  Fd parent_;
+  std::vector<Fd> inherited_;
+  bool detached_ = false;
+};
 
 std::optional<int> Daemon::Fork() {
   // A descriptor that the daemon took the place of would later be replaced with /dev/null.
@@ -71,10 +84,26 @@ void Daemon::Ready() {
   setsid();
   inherited_.clear();
   LogToSyslog();
+  detached_ = true;
   const Fd null = OpenPath("/dev/null", O_RDWR);
   for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(null.get(), fd);
   if (chdir("/") != 0) FailErrno();
   WriteFully(std::exchange(parent_, {}).get(), AsBytes("!"));
+}
+
+}  // namespace
+
+int RunDaemon(bool foreground, const std::string& action,
+              const std::function<void(const std::function<void()>& ready)>& work) {
+  Daemon daemon;
+  if (const std::optional<int> status = foreground ? std::nullopt : daemon.Fork()) return *status;
+  try {
+    InContext(action, [&] { work([&] { daemon.Ready(); }); });
+  } catch (const Error& error) {
+    if (daemon.detached()) Log(Severity::kError, error.what());
+    throw;
+  }
+  return 0;
 }
 
 }  // namespace lz4sfs::tools

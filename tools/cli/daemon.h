@@ -1,25 +1,15 @@
 #pragma once
 
-#include <optional>
-
-#include "codec/io/file.h"
+#include <functional>
+#include <string>
 
 namespace lz4sfs::tools {
 
-// Tells whoever started a mount that it answers: the parent process, and systemd.
-class Daemon {
- public:
-  // Call it before any thread starts. The child gets nothing. The parent waits, and gets the status
-  // to exit with: 0 once the child is ready, else the child's own.
-  std::optional<int> Fork();
-
-  // After a Fork, this also leaves the terminal, closes the caller's descriptors, and logs to
-  // syslog.
-  void Ready();
-
- private:
-  Fd parent_;
-  std::vector<Fd> inherited_;
-};
+// Runs `work`, which calls `ready` once it answers. That tells whoever started it: systemd, and
+// unless it stays in the `foreground`, the parent process, which then returns. The work goes on
+// without the terminal and the caller's descriptors, and logs to syslog. `action` goes in front of
+// its errors. To be called before any thread starts. Returns the exit status.
+int RunDaemon(bool foreground, const std::string& action,
+              const std::function<void(const std::function<void()>& ready)>& work);
 
 }  // namespace lz4sfs::tools

@@ -131,6 +131,8 @@ class Mount final : public Command {
             {"--open-suffix", "LIST", "In a folder, look into these too, as in jar,whl,deb",
              [this](const std::string& list) { AddSuffixes(list, mount_.tree.more_suffixes); },
              Option::kAny},
+            Flag("--supervise", "If the serving process crashes or is killed, another takes over",
+                 mount_.supervise),
             Text("--record", "FILE", "Add to FILE which parts are read, for 'pack --prefetch'",
                  mount_.record),
             {"--uid", "UID", "Show every file with this owner", id(mount_.uid)},
@@ -167,19 +169,19 @@ class Mount final : public Command {
     }
     if (layer_ && no_archives_)
       Fail(ErrorKind::kUsage, "--layer and --no-archives exclude each other");
+    if (mount_.supervise && !mount_.record.empty())
+      Fail(ErrorKind::kUsage, "--record and --supervise exclude each other");
     mount_.tree.archives = !no_archives_;
     if (layer_) mount_.tree.whiteouts = image::Whiteouts::kConvert;
     if (user_xattr_) mount_.tree.overlay = image::OverlayNamespace::kUser;
-    Daemon daemon;
-    if (const std::optional<int> status = foreground_ ? std::nullopt : daemon.Fork())
-      return *status;
-    Workspace workspace(reading_);
-    InContext(
+    const std::string action =
         fmt::format("cannot mount {}on '{}'",
                     sources_.size() == 1 ? fmt::format("'{}' ", ShownLocation(sources_[0])) : "",
-                    ShownLocation(mount_point_)),
-        [&] { Serve(sources_, mount_point_, workspace, mount_, [&] { daemon.Ready(); }); });
-    return 0;
+                    ShownLocation(mount_point_));
+    return RunDaemon(foreground_, action, [this](const std::function<void()>& ready) {
+      Workspace workspace(reading_);
+      Serve(sources_, mount_point_, workspace, mount_, ready);
+    });
   }
 
   std::vector<std::string> sources_;

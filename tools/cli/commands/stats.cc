@@ -11,6 +11,10 @@ namespace {
 Report Describe(const MountStats& stats) {
   Report report;
   report.Number("pid", stats.pid);
+  if (stats.supervisor_pid != 0) {
+    report.Number("supervisor_pid", stats.supervisor_pid);
+    report.Number("takeovers", stats.takeovers);
+  }
   report.Number("uptime_ms", stats.uptime_ms);
   report.Number("reads", stats.reads);
   report.Number("pushed_files", stats.pushed_files);
@@ -71,6 +75,7 @@ class Stats final : public Command {
       std::this_thread::sleep_for(std::chrono::seconds(1));
       if (!FindMount(path)) return;
       const MountStats now = ReadStats(path);
+      if (now.pid != before.pid) before = {};  // A process that takes over counts afresh.
       Print(json_ ? Describe(now).AsJson() + "\n" : Rates(before, now));
       before = now;
     }
