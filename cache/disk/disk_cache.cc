@@ -89,16 +89,11 @@ Fd DiskCache::OpenFolder(bool create) const {
   const int start = covered_ ? covered_.get() : AT_FDCWD;
   const std::string parent = covered_ ? below_covered_ : path_ + "/";
   const std::string path = parent + kSubfolder;
-  for (size_t slash = 0; create && slash != std::string::npos;) {
-    slash = path.find('/', slash + 1);
-    if (mkdirat(start, path.substr(0, slash).c_str(), 0700) != 0 && errno != EEXIST) FailErrno();
-  }
+  if (create) MakeOwnFolders(start, path);
   Fd folder(openat(start, path.c_str(), O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
   if (!folder && create) FailErrno();
   if (!folder) return {};
-  const struct stat status = StatOf(folder.get());
-  if (status.st_uid != geteuid() || (status.st_mode & 022) != 0)
-    Fail(ErrorKind::kIo, "other users may write to it");
+  RequireOwn(folder);
   for (const char* name : kEarlierSubfolders) {
     if (create) RemoveEarlierLayout(OpenAt(start, parent, O_PATH).get(), name);
   }

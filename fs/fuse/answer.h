@@ -54,9 +54,10 @@ void Plan(Filesystem& fs, Note note) {
   if (!fs.recorder) fs.pusher.Tell(note);
 }
 
-// These two fill in their handlers.
+// These three fill in their handlers.
 void AddNameHandlers(fuse_lowlevel_ops& operations);
 void AddFileHandlers(fuse_lowlevel_ops& operations);
+void AddChangeHandlers(fuse_lowlevel_ops& operations);
 
 // To be called after the Answer to the lookup of a regular file, whose request is gone by then.
 void PrepareRead(Filesystem& fs, NodeId file, uint64_t size);

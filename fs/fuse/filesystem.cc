@@ -26,6 +26,8 @@ void Init(void* data, fuse_conn_info* connection) {
         connection->capable &
         (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_EXPLICIT_INVAL_DATA | FUSE_CAP_EXPORT_SUPPORT);
   }
+  // The kernel would empty its own copy of a file that is opened with O_TRUNC, without asking.
+  connection->want &= ~FUSE_CAP_ATOMIC_O_TRUNC;
   // A reader with O_DIRECT could not be interrupted while its requests are asynchronous.
   connection->want &= ~FUSE_CAP_ASYNC_DIO;
 
@@ -36,7 +38,7 @@ void Init(void* data, fuse_conn_info* connection) {
   connection->congestion_threshold = 3072;
   fs.kernel_skips_open =
       fs.tree.immutable() && (connection->capable & FUSE_CAP_NO_OPEN_SUPPORT) != 0;
-  fs.kernel_skips_opendir = fs.tree.immutable() && !fs.traits.has_refusals &&
+  fs.kernel_skips_opendir = fs.tree.immutable() && !fs.traits.has_changing_listings &&
                             (connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT) != 0;
 }
 
@@ -82,6 +84,7 @@ const fuse_lowlevel_ops& Filesystem::Operations() {
     fuse_lowlevel_ops operations{.init = Init, .statfs = StatFs, .ioctl = Ioctl};
     AddNameHandlers(operations);
     AddFileHandlers(operations);
+    AddChangeHandlers(operations);
     return operations;
   }();
   return kOperations;

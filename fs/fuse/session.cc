@@ -36,8 +36,9 @@ std::string Escaped(std::string_view option) {
 
 Session NewSession(Filesystem& fs, const std::vector<std::string>& options) {
   fuse_set_log_func(LogForLibfuse);
-  std::string joined = "-oro,default_permissions,subtype=lz4sfs,fsname=" +
-                       Escaped(Printable(fs.source).substr(0, 1024));
+  std::string joined = fmt::format("-o{},default_permissions,subtype=lz4sfs,fsname={}",
+                                   fs.traits.takes_notices ? "rw,noatime" : "ro",
+                                   Escaped(Printable(fs.source).substr(0, 1024)));
   for (const std::string& option : options) {
     if (!option.ends_with("symfollow")) (joined += ',') += Escaped(option);
   }

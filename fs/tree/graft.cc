@@ -5,8 +5,9 @@ namespace {
 
 // Programs take equal numbers for hard links, so each place of a guest gives others.
 ino_t InodeIn(const HostTree::Guest& guest, ino_t inode) {
-  return inode == guest.root_inode ? guest.inode
-                                   : MadeUpInode(BytesOf(std::array{guest.inode, inode}));
+  if (inode == guest.root_inode) return guest.inode;
+  return guest.inode_offset != 0 ? guest.inode_offset + inode
+                                 : MadeUpInode(BytesOf(std::array{guest.inode, inode}));
 }
 
 }  // namespace
@@ -167,6 +168,11 @@ std::optional<uint64_t> GraftTree::Seek(NodeId file, Handle* handle, uint64_t of
   return Route(file, handle, [&](Tree& tree, NodeId own, Handle* open) {
     return tree.Seek(own, open, offset, hole);
   });
+}
+
+std::vector<Range> GraftTree::MarkedParts(NodeId file) {
+  return Route(file, nullptr,
+               [](Tree& tree, NodeId own, Handle* /*handle*/) { return tree.MarkedParts(own); });
 }
 
 std::string GraftTree::MemberPath(NodeId node) {

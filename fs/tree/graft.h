@@ -22,7 +22,9 @@ class HostTree : public Tree {
     std::shared_ptr<Tree> tree;    // Null if the node leads to none.
     ino_t inode = 0;               // The st_ino of the host's folder.
     ino_t root_inode = kRootNode;  // The st_ino that the guest gives its own root.
-    uint64_t version = 0;          // For Found::version of all its nodes.
+    // If not 0, its files have their own inode numbers plus this, and the host keeps them apart.
+    ino_t inode_offset = 0;
+    uint64_t version = 0;  // For Found::version of all its nodes.
   };
 
   // All node numbers are below 2 to this power. The guests get the remaining bits.
@@ -60,7 +62,11 @@ class GraftTree final : public Tree {
   std::unique_ptr<Handle> Open(NodeId node) override;
   void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
   std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
+  std::vector<Range> MarkedParts(NodeId file) override;
   std::string MemberPath(NodeId node) override;
+  bool TakesNotice(NodeId folder, std::string_view name) override {
+    return GuestPart(folder) == kRootNode && host_->TakesNotice(folder, name);
+  }
 
  private:
   using Guest = HostTree::Guest;

@@ -60,7 +60,7 @@ class MergedTree final : public Tree {
       all.has_acls |= one.has_acls;
       all.has_holes |= one.has_holes;
       all.has_marks |= one.has_marks;
-      all.has_refusals |= one.has_refusals;
+      all.has_changing_listings |= one.has_changing_listings;
       all.cheap_reads &= one.cheap_reads;
       all.bytes += one.bytes;
       all.files += one.files;

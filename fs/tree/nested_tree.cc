@@ -32,7 +32,8 @@ class NestedTree final : public HostTree {
   Traits traits() const override {
     const Traits own = plain_.traits();
     return {.has_marks = own.has_marks,
-            .has_refusals = true,
+            .has_changing_listings = true,  // A name may give way to that of a raw file.
+
             .bytes = own.bytes,
             .files = own.files,
             .generation = own.generation};

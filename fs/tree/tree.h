@@ -68,9 +68,9 @@ class Tree {
     bool has_acls = true;
     bool has_holes = true;
     bool has_marks = false;
-    bool has_refusals =
-        false;                 // Though it is immutable, a name may give way to that of a raw file.
-    bool cheap_reads = false;  // Any range costs no scan and no download.
+    bool has_changing_listings = false;  // Though it is immutable.
+    bool takes_notices = false;          // See TakesNotice. It cannot be mounted read-only then.
+    bool cheap_reads = false;            // Any range costs no scan and no download.
     uint64_t bytes = 0;
     uint64_t files = 0;
     uint64_t free_bytes = 0;  // These three are those of a source folder's disk.
@@ -131,6 +131,10 @@ class Tree {
 
   // The parts of a file that were marked as read at the start of a program.
   virtual std::vector<Range> MarkedParts(NodeId /*file*/) { return {}; }
+
+  // True if a program that creates or removes this name only means to tell us something, and
+  // expects ENOENT. All other changes get EROFS.
+  virtual bool TakesNotice(NodeId /*folder*/, std::string_view /*name*/) { return false; }
 
   // The node's path within its image or archive, or nothing. It may be slow: it is for messages.
   virtual std::string MemberPath(NodeId /*node*/) { return {}; }

@@ -12,9 +12,10 @@ namespace lz4sfs::tools {
 
 std::vector<CommandPtr> AllCommands() {
   std::vector<CommandPtr> commands;
-  for (const auto make : {PackCommand, MountCommand, UnmountCommand, CatCommand, LsCommand,
-                          UnpackCommand, JsonCommand, InfoCommand, VerifyCommand, IndexCommand,
-                          TrainCommand, PublishCommand, StatsCommand, GenerateCommand}) {
+  for (const auto make :
+       {PackCommand, MountCommand, UnmountCommand, CatCommand, LsCommand, UnpackCommand,
+        JsonCommand, InfoCommand, VerifyCommand, IndexCommand, TrainCommand, PublishCommand,
+        StoreCommand, StatsCommand, GenerateCommand}) {
     commands.push_back(make());
   }
   return commands;

@@ -41,6 +41,7 @@ CommandPtr VerifyCommand();
 CommandPtr IndexCommand();
 CommandPtr JsonCommand();
 CommandPtr PublishCommand();
+CommandPtr StoreCommand();
 CommandPtr StatsCommand();
 CommandPtr GenerateCommand();
 
