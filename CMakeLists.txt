@@ -3,6 +3,7 @@ project(lz4sfs VERSION 1.0.0 LANGUAGES C CXX
   DESCRIPTION "A FUSE filesystem that shows compressed files as plain files")
 
 option(LZ4SFS_TESTS "Build the tests" OFF)
+option(LZ4SFS_SNAPSHOTTER "Build the snapshotter for containerd; needs gRPC" OFF)
 option(LZ4SFS_BENCH "Build the benchmark's programs" OFF)
 option(LZ4SFS_FUZZ "Build the fuzzers; needs Clang" OFF)
 option(LZ4SFS_WERROR "Treat warnings as errors" OFF)

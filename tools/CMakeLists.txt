@@ -22,6 +22,10 @@ target_include_directories(lz4s INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_IN
 set_target_properties(lz4s PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1
   PUBLIC_HEADER ${CMAKE_CURRENT_SOURCE_DIR}/library/lz4s.h)
 
+if(LZ4SFS_SNAPSHOTTER)
+  add_subdirectory(snapshotter)
+endif()
+
 if(LZ4SFS_BENCH)
   find_package(benchmark REQUIRED)
   foreach(program codec_bench random_reader file_reader json_peer undecoded)

@@ -13,6 +13,7 @@ namespace {
 
 // CLI11 reads "[a,b]" as a list, but a file may have such a name. No argument can hold this byte.
 constexpr char kShield = '\0';
+constexpr size_t kHelpColumn = 30;
 
 std::string Unshielded(const std::string& word) {
   return word.substr(word.starts_with(kShield) ? 1 : 0);
@@ -83,12 +84,56 @@ std::string WithoutSecrets(std::string message, const std::vector<std::string>& 
   return message;
 }
 
+void AddCommand(CLI::App& app, Command& command) {
+  const Command::About about = command.about();
+  std::string footer = about.details + "\n\nExamples:";
+  for (const std::string& example : about.examples) footer += "\n  " + example;
+  app.footer(footer);
+  const Options options = command.options();
+  for (size_t i = 0; i < options.size(); ++i) {
+    const bool leads_to_last = options[i].count == Option::kOneOrMore && i + 1 < options.size() &&
+                               options[i + 1].operand();
+    if (leads_to_last) {
+      AddOperands(app, options[i], options[i + 1]);
+      ++i;
+    } else {
+      AddOption(app, options[i]);
+    }
+  }
+}
+
+// Returns a status if all is done, as after --help.
+std::optional<int> Parse(CLI::App& app, const std::vector<std::string>& arguments,
+                         const std::string& command) {
+  std::vector<std::string> reversed(arguments.rbegin(), arguments.rend() - 1);
+  for (std::string& word : reversed) word.insert(0, word.starts_with('[') ? 1 : 0, kShield);
+  try {
+    app.parse(reversed);
+  } catch (const CLI::Success& done) {
+    return app.exit(done);
+  } catch (const CLI::ParseError& error) {
+    Fail(ErrorKind::kUsage, "{}: see '{} --help'", WithoutSecrets(error.what(), arguments),
+         command);
+  }
+  return std::nullopt;
+}
+
+int Reporting(const std::function<int()>& run) {
+  try {
+    const int status = run();
+    FlushPrinted();
+    return status;
+  } catch (const std::exception&) {
+    return ReportError(CurrentError());
+  }
+}
+
 int Dispatch(const std::vector<std::string>& arguments) {
   CLI::App app("Shows compressed files as plain files, and packs files for that.", "lz4sfs");
   app.set_version_flag("--version", [] {
     return fmt::format("lz4sfs {} (decoder kernel: {})", LZ4SFS_VERSION, lz4s::ActiveKernel().name);
   });
-  app.get_formatter()->column_width(30);
+  app.get_formatter()->column_width(kHelpColumn);
   app.require_subcommand(1);
   const std::vector<CommandPtr> commands = AllCommands();
   Command* chosen = nullptr;
@@ -97,20 +142,7 @@ int Dispatch(const std::vector<std::string>& arguments) {
     CLI::App& sub = *app.add_subcommand(about.name, about.summary);
     if (arguments.size() < 2 || arguments[1] != about.name) continue;
     chosen = command.get();
-    std::string footer = about.details + "\n\nExamples:";
-    for (const std::string& example : about.examples) footer += "\n  " + example;
-    sub.footer(footer);
-    const Options options = command->options();
-    for (size_t i = 0; i < options.size(); ++i) {
-      const bool leads_to_last = options[i].count == Option::kOneOrMore && i + 1 < options.size() &&
-                                 options[i + 1].operand();
-      if (leads_to_last) {
-        AddOperands(sub, options[i], options[i + 1]);
-        ++i;
-      } else {
-        AddOption(sub, options[i]);
-      }
-    }
+    AddCommand(sub, *chosen);
   }
   app.footer(
       "'lz4sfs COMMAND --help' tells more. Sizes take K, M or G; '-' is standard input or output.");
@@ -121,16 +153,9 @@ int Dispatch(const std::vector<std::string>& arguments) {
     }
     return Dispatch({"lz4sfs", arguments.size() > 2 ? arguments[2] : "-h", "--help"});
   }
-  std::vector<std::string> reversed(arguments.rbegin(), arguments.rend() - 1);
-  for (std::string& word : reversed) word.insert(0, word.starts_with('[') ? 1 : 0, kShield);
-  try {
-    app.parse(reversed);
-  } catch (const CLI::Success& done) {
-    return app.exit(done);
-  } catch (const CLI::ParseError& error) {
-    Fail(ErrorKind::kUsage, "{}: see 'lz4sfs {}--help'", WithoutSecrets(error.what(), arguments),
-         chosen != nullptr ? chosen->about().name + " " : "");
-  }
+  if (const auto status =
+          Parse(app, arguments, chosen != nullptr ? "lz4sfs " + chosen->about().name : "lz4sfs"))
+    return *status;
   if (chosen == nullptr)
     Fail(ErrorKind::kUsage, "the command must come first: see 'lz4sfs --help'");
   lz4s::ActiveKernel();  // A wrong LZ4SFS_KERNEL fails now, not in the middle of a mount.
@@ -143,13 +168,19 @@ int RunProgram(std::vector<std::string> arguments) {
   if (!arguments.empty() && FileNameOf(arguments[0]).starts_with("mount."))
     arguments = FromMountHelper(arguments);
   if (arguments.empty()) return 0;
-  try {
-    const int status = Dispatch(arguments);
-    FlushPrinted();
-    return status;
-  } catch (const std::exception&) {
-    return ReportError(CurrentError());
-  }
+  return Reporting([&] { return Dispatch(arguments); });
+}
+
+int RunAlone(Command& command, const std::vector<std::string>& arguments) {
+  return Reporting([&] {
+    const Command::About about = command.about();
+    CLI::App app(about.summary, about.name);
+    app.set_version_flag("--version", about.name + " " LZ4SFS_VERSION);
+    app.get_formatter()->column_width(kHelpColumn);
+    AddCommand(app, command);
+    const std::optional<int> status = Parse(app, arguments, about.name);
+    return status ? *status : command.Run();
+  });
 }
 
 }  // namespace lz4sfs::tools
