@@ -8,14 +8,20 @@ from types import SimpleNamespace
 
 class Request(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
 
     def log_message(self, *_):
         pass
 
     def do_GET(self):
         # One handler serves all the requests of its connection.
-        self.server.seen.append(SimpleNamespace(path=self.path, headers=self.headers, time=time.monotonic()))
+        self.body = self.rfile.read(int(self.headers["Content-Length"] or 0))
+        self.server.seen.append(
+            SimpleNamespace(method=self.command, path=self.path, headers=self.headers, time=time.monotonic())
+        )
         self.server.answer(self)
+
+    do_HEAD = do_POST = do_PUT = do_GET
 
     def send(self, status, body=b"", **fields):
         self.send_response(status)
