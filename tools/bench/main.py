@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
+import containers
 import datasets
 import folders
 import formats
@@ -32,6 +33,7 @@ PARTS: dict[str, Callable[[Bench, results.Section], None]] = {
     "datasets": datasets.datasets,
     "json": json_queries.queries,
     "remote": remote.fetching,
+    "containers": containers.containers,
 }
 
 

@@ -15,7 +15,7 @@ if [[ $# -gt 0 && $1 != -* ]]; then
 fi
 install_packages "${BUILD_PACKAGES[@]}" libbenchmark-dev squashfuse squashfs-tools erofs-utils \
   archivemount lz4 zstd xz-utils lzip bzip2 ncompress jq strace time curl nginx-light podman runc \
-  ripgrep fuse-zip zip unzip debootstrap python3-matplotlib
+  ripgrep fuse-zip zip unzip debootstrap python3-matplotlib docker-registry skopeo umoci
 command -v npm >/dev/null || install_packages npm
 build build -DLZ4SFS_BENCH=ON
 tools/bench/fetch-data.sh "$data"
