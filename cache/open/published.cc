@@ -16,7 +16,7 @@ using registry::RepositoryPtr;
 SourcePtr OpenBlocks(Workspace& workspace, const RepositoryPtr& repository,
                      const registry::PublishedFile& file) {
   return KeepBlocks(registry::OpenBlob(repository, file.descriptor()), workspace.windows,
-                    workspace.disk);
+                    workspace.disk, Readahead::kSparing);
 }
 
 // The content of all layers, joined.

@@ -18,6 +18,7 @@ namespace {
 
 constexpr size_t kBlockSize = BlockStore::kBlockSize;
 constexpr unsigned kReadaheadConnections = 6;
+constexpr unsigned kUrgentConnections = 64;
 constexpr uint64_t kMostAnnounced = kGiB;
 // These count blocks.
 constexpr uint64_t kLongestRequest = 32;
@@ -29,8 +30,10 @@ constexpr uint64_t kMostSlack = 8;
 class RemoteSource final : public Source {
  public:
   // `head` is what has been fetched of the start already.
-  RemoteSource(SourcePtr origin, Bytes head, WindowCache& memory, DiskCache& disk)
+  RemoteSource(SourcePtr origin, Bytes head, WindowCache& memory, DiskCache& disk,
+               Readahead readahead)
       : origin_(std::move(origin)),
+        readahead_(readahead),
         memory_(memory),
         store_(disk, DiskCache::KeyOf(origin_->identity())) {
     if (!head.empty() && head.size() == BlockRange(0).size) Keep(0, head);
@@ -45,7 +48,9 @@ class RemoteSource final : public Source {
     range.size = std::min(range.size, in_memory_ ? memory_.capacity() / 2 : kMostAnnounced);
     if (range.size == 0) return;
     const std::scoped_lock lock(mutex_);
-    FetchAhead(range.offset / kBlockSize, DivideUp(range.end(), kBlockSize));
+    // Somebody is likely to wait for a short one, which must not queue behind a long one.
+    FetchAhead(range.offset / kBlockSize, DivideUp(range.end(), kBlockSize),
+               range.size <= kLongestRequest * kBlockSize ? urgent_ : pool_);
   }
 
   bool Distrust(Range range) const override {
@@ -142,11 +147,11 @@ class RemoteSource final : public Source {
     }
   }
 
-  void FetchAhead(uint64_t first, uint64_t end) const {
+  void FetchAhead(uint64_t first, uint64_t end, ThreadPool& pool) const {
     end = std::min(end, DivideUp(size(), kBlockSize));
     while (first < end) {
       const uint64_t count = Claim(first, end);
-      if (count != 0 && !pool_.Submit([this, first, count] { Fetch(first, count); })) {
+      if (count != 0 && !pool.Submit([this, first, count] { Fetch(first, count); })) {
         Unclaim(first, count);
       }
       first += std::max<uint64_t>(count, 1);
@@ -159,14 +164,17 @@ class RemoteSource final : public Source {
     ReadRuns::Run& run = runs_.latest();
     const uint64_t length = run.furthest.end() - run.start;
     const uint64_t most = in_memory_ ? memory_.capacity() / 4 / kBlockSize : kMostReadahead;
-    const uint64_t reach = std::min({length * kReadaheadGrowth, kMostReadahead, most});
+    const uint64_t wanted =
+        readahead_ == Readahead::kEager ? length * kReadaheadGrowth : length / kReadaheadGrowth;
+    const uint64_t reach = std::min({wanted, kMostReadahead, most});
     const uint64_t goal = run.furthest.end() + reach;
     if (length < kRunBeforeReadahead || goal < run.ahead + std::min(reach / 2, kLongestRequest))
       return;
-    FetchAhead(std::exchange(run.ahead, goal), goal);
+    FetchAhead(std::exchange(run.ahead, goal), goal, pool_);
   }
 
   SourcePtr origin_;
+  Readahead readahead_;
   WindowCache& memory_;
   mutable std::atomic<uint64_t> owner_ = Memo::NewOwner();
   mutable BlockStore store_;
@@ -176,6 +184,7 @@ class RemoteSource final : public Source {
   mutable std::set<uint64_t> fetching_;
   mutable ReadRuns runs_{1, kMostSlack};  // In blocks.
   mutable ThreadPool pool_{kReadaheadConnections};
+  mutable ThreadPool urgent_{kUrgentConnections};
 };
 
 }  // namespace
@@ -187,11 +196,11 @@ SourcePtr OpenRemote(const std::string& url, const HttpOptions& options, WindowC
   const auto http =
       std::make_shared<HttpSource>(url, options, kBlockSize, HttpVersion::Decode(note));
   if (const std::string now = http->version().Encode(); now != note) disk.WriteNote(name, now);
-  return std::make_shared<RemoteSource>(http, http->head(), memory, disk);
+  return std::make_shared<RemoteSource>(http, http->head(), memory, disk, Readahead::kEager);
 }
 
-SourcePtr KeepBlocks(SourcePtr origin, WindowCache& memory, DiskCache& disk) {
-  return std::make_shared<RemoteSource>(std::move(origin), Bytes(), memory, disk);
+SourcePtr KeepBlocks(SourcePtr origin, WindowCache& memory, DiskCache& disk, Readahead readahead) {
+  return std::make_shared<RemoteSource>(std::move(origin), Bytes(), memory, disk, readahead);
 }
 
 }  // namespace lz4sfs

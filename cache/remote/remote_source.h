@@ -13,7 +13,12 @@ namespace lz4sfs {
 SourcePtr OpenRemote(const std::string& url, const HttpOptions& options, WindowCache& memory,
                      DiskCache& disk);
 
+// Whether a reader in order is expected to go on, as through one large file; or to stop soon, as at
+// the end of one of a container's files.
+enum class Readahead { kEager, kSparing };
+
 // The same for any source whose reads are requests.
-SourcePtr KeepBlocks(SourcePtr origin, WindowCache& memory, DiskCache& disk);
+SourcePtr KeepBlocks(SourcePtr origin, WindowCache& memory, DiskCache& disk,
+                     Readahead readahead = Readahead::kEager);
 
 }  // namespace lz4sfs

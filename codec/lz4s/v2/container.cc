@@ -112,7 +112,10 @@ void Container::WillNeedSections() const {
     begin = std::min(begin, end - std::min(end, section.size / 4));
   }
   // Past this size, fetching the blocks that are used one by one is the better bargain.
-  if (trailer_.body_size - begin <= kMiB) file_->WillNeed({begin, trailer_.body_size - begin});
+  if (trailer_.body_size - begin > kMiB) begin = trailer_.body_size;
+  // With a digest, the hash tree behind them is needed too.
+  const bool with_tree = body_ != file_ && file_->size() - trailer_.body_size <= kMiB / 4;
+  file_->WillNeed({begin, (with_tree ? file_->size() : trailer_.body_size) - begin});
 }
 
 void Container::CheckTree() const {

@@ -7,6 +7,20 @@
 namespace lz4sfs::lz4s::v2 {
 namespace {
 
+constexpr size_t kAnnouncedSegments = 1024;
+// It covers a segment's index, what a cell needs of its neighbours, and most errors of a guess.
+constexpr uint64_t kMargin = 32 * kKiB;
+
+// Where about these bytes of a blob's payload are stored.
+Range Around(const BlobRef& blob, uint64_t begin, uint64_t end) {
+  const Range stored = StoredRangeOf(blob);
+  begin = begin * kPageSize / kPagePayload;
+  begin -= std::min(begin, kMargin);
+  const Range part =
+      Range{begin, (end * kPageSize / kPagePayload) + kMargin - begin}.Below(stored.size);
+  return {stored.offset + part.offset, part.size};
+}
+
 class ZerosDecoder final : public SegmentDecoder {
   void Decode(const Located& /*located*/, size_t /*offset*/, MutableBytes out) const override {
     counters.decoded_bytes.Add(out.size());
@@ -44,7 +58,8 @@ SegmentStream::SegmentStream(ContainerPtr container, uint64_t size, const ReadOp
     : sources_{std::move(container)},
       segments_(sources_.container->Section(kSegmentsSection)),
       size_(size),
-      shift_(sources_.container->trailer().segment_shift) {
+      shift_(sources_.container->trailer().segment_shift),
+      announced_(remote() ? kAnnouncedSegments : 0) {
   if (size > limits::kContentSize || shift_ < kLeastSegmentShift || shift_ > kMostSegmentShift ||
       segments_->size() != DivideUp(size, uint64_t{1} << shift_) * sizeof(Segment)) {
     FailDamaged("damaged: the segment table does not fit the content");
@@ -64,6 +79,7 @@ SegmentStream::SegmentStream(ContainerPtr container, uint64_t size, const ReadOp
 }
 
 void SegmentStream::Decode(uint64_t offset, MutableBytes out) const {
+  if (!announced_.empty()) Announce({offset, out.size()});
   while (!out.empty()) {
     const Located located = Locate(offset);
     const size_t within = offset - (located.number << shift_);
@@ -73,6 +89,38 @@ void SegmentStream::Decode(uint64_t offset, MutableBytes out) const {
     offset += count;
     out = out.subspan(count);
   }
+}
+
+void SegmentStream::Announce(Range range) const {
+  const auto need = [this](Range stored) {
+    sources_.body().WillNeed(stored.Below(sources_.body().size()));
+  };
+  const auto for_each_part = [&](const auto& visit) {
+    for (uint64_t at = range.offset; at < range.end(); at = ((at >> shift_) + 1) << shift_) {
+      const Located located = Locate(at);
+      const uint64_t start = located.number << shift_;
+      if (IsStored(located.segment.data))
+        visit(located, at - start, std::min<uint64_t>(range.end() - start, located.size));
+    }
+  };
+  // Without a segment's index, the place of its cells is a guess.
+  for_each_part([&](const Located& located, uint64_t begin, uint64_t end) {
+    const auto [data, dictionary] = located.segment;
+    if (!UsesDictionary(data) || announced_[located.number % announced_.size()].exchange(
+                                     located.number + 1) == located.number + 1)
+      return;
+    Range head = Around(data, 0, 0);
+    const Range before = IsStored(dictionary) ? StoredRangeOf(dictionary) : Range();
+    if (before.end() == head.offset) head = {before.offset, before.size + head.size};
+    need(head);
+    need(before);
+    need(Around(data, begin * data.size / located.size, end * data.size / located.size));
+  });
+  for_each_part([&](const Located& located, uint64_t begin, uint64_t end) {
+    const SegmentDecoder& decoder = DecoderFor(located);
+    need(Around(located.segment.data, decoder.StoredSizeOf(located, begin),
+                decoder.StoredSizeOf(located, end)));
+  });
 }
 
 void SegmentStream::WillNeed(Range range) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <map>
 
 #include "codec/lz4s/v2/segment_decoder.h"
@@ -23,6 +24,8 @@ class SegmentStream final : public FineGrainedStream {
   CodedSegment ReadCoded(uint64_t offset) const;
 
  private:
+  // Tells a remote file all that decoding `range` will read, so that one trip can fetch it.
+  void Announce(Range range) const;
   void RequireThoseInUse(const std::vector<Digest>& digests) const;
   Located Locate(uint64_t offset) const;
   const SegmentDecoder& DecoderFor(const Located& located) const;
@@ -32,6 +35,8 @@ class SegmentStream final : public FineGrainedStream {
   uint64_t size_;
   unsigned shift_;
   std::map<Coding, std::unique_ptr<SegmentDecoder>> decoders_;
+  // The numbers, plus 1, of segments whose dictionary and index have been announced.
+  mutable std::vector<std::atomic<uint64_t>> announced_;
 };
 
 // The SHA-256 of each external dictionary that the file names.
