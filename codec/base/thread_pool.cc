@@ -9,6 +9,13 @@
 
 namespace lz4sfs {
 
+namespace {
+
+// A store has a pool for each of hundreds of layers.
+constexpr std::chrono::seconds kLongestIdleTime{30};
+
+}  // namespace
+
 unsigned AvailableCores() {
   cpu_set_t set;
   if (sched_getaffinity(0, sizeof set, &set) == 0) return static_cast<unsigned>(CPU_COUNT(&set));
@@ -52,6 +59,10 @@ void ThreadPool::EndThreads() {
 
 void ThreadPool::Enqueue(std::function<void()> task) {
   const std::scoped_lock lock(mutex_);
+  if (!ending_)
+    std::erase_if(threads_, [](const std::jthread& thread) {
+      return thread.get_stop_token().stop_requested();
+    });
   try {
     if (!ending_ && tasks_.size() >= idle_ && threads_.size() < most_threads_) {
       threads_.emplace_back([this](const std::stop_token& stop) { Work(stop); });
@@ -70,7 +81,9 @@ void ThreadPool::Work(const std::stop_token& stop) {
     {
       std::unique_lock lock(mutex_);
       ++idle_;
-      wake_.wait(lock, [&] { return !tasks_.empty() || stop.stop_requested(); });
+      if (!wake_.wait_for(lock, kLongestIdleTime,
+                          [&] { return !tasks_.empty() || stop.stop_requested(); }))
+        std::ranges::find(threads_, stop, &std::jthread::get_stop_token)->request_stop();
       --idle_;
       if (stop.stop_requested()) return;
       task = std::move(tasks_.front());
