@@ -10,6 +10,9 @@ namespace {
 
 constexpr int kMostRedirects = 10;
 constexpr std::chrono::seconds kLongestRetryAfter{60};
+// One read of a program can be several requests, and the kernel repeats it. So after one has used
+// up its attempts, the others get only one each: until one succeeds, or for this many timeouts.
+constexpr int kDownTimeouts = 4;
 constexpr size_t kMostTokenAnswerSize = 256 * kKiB;
 // Another thread's token may be as old as the one that was refused.
 constexpr int kMostRenewals = 2;
@@ -45,10 +48,19 @@ HttpReply HttpClient::Retry(const HttpRequest& request, Tokens tokens) {
   std::chrono::milliseconds backoff = options_.first_backoff;
   for (int attempt = 1;; ++attempt, backoff *= 2) {
     HttpReply reply = FollowRedirects(request, tokens);
-    if (reply.failure.empty()) return reply;
+    std::unique_lock lock(mutex_);
+    if (reply.failure.empty()) {
+      if (tokens == Tokens::kUsed) down_until_ = {};
+      return reply;
+    }
     if (!reply.transient) Fail(ErrorKind::kIo, "{}", reply.failure);
-    if (attempt >= options_.attempts)
+    if (Clock::now() < down_until_)
+      Fail(ErrorKind::kIo, "{} (it was down just before)", reply.failure);
+    if (attempt >= options_.attempts) {
+      down_until_ = Clock::now() + (kDownTimeouts * options_.timeout);
       Fail(ErrorKind::kIo, "{} ({} attempts)", reply.failure, attempt);
+    }
+    lock.unlock();
     PauseUntil(Clock::now() + backoff);
   }
 }

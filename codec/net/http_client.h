@@ -38,6 +38,7 @@ class HttpClient {
   std::mutex mutex_;
   std::vector<std::unique_ptr<HttpConnection>> idle_;
   Clock::time_point not_before_;  // A Retry-After holds for all threads.
+  Clock::time_point down_until_;
 };
 
 // Throws what a reply's status stands for.
