@@ -5,12 +5,12 @@ cd "$(dirname "$0")/.."
 # shellcheck source=tools/setup.sh
 . tools/setup.sh
 
-install_packages "${BUILD_PACKAGES[@]}" build-essential debhelper lintian
+install_packages "${BUILD_PACKAGES[@]}" "${SNAPSHOTTER_PACKAGES[@]}" build-essential debhelper lintian
 out=$PWD/build/packages
 rm -rf "$out"
 mkdir -p "$out/source"
 cp -a CMakeLists.txt codec cache fs tools packaging docs "$out/source"
-cp -a packaging/debian "$out/source"
+cp -aL packaging/debian "$out/source"
 cp LICENSE "$out/source/debian/copyright"
 (cd "$out/source" && dpkg-buildpackage --build=binary --no-sign)
 rm -rf "$out/source"

@@ -6,6 +6,9 @@ BUILD_PACKAGES=(g++ cmake ninja-build pkgconf fuse3 libfuse3-dev libspdlog-dev l
   libsimdjson-dev libxxhash-dev libarchive-dev libzstd-dev liblz4-dev liblzma-dev zlib1g-dev
   libisal-dev libdeflate-dev libbz2-dev nettle-dev libcurl4-openssl-dev ca-certificates)
 
+# shellcheck disable=SC2034
+SNAPSHOTTER_PACKAGES=(libgrpc++-dev libprotobuf-dev protobuf-compiler protobuf-compiler-grpc)
+
 die() {
   echo "$0: $*" >&2
   exit 1
@@ -40,14 +43,19 @@ install_packages() {
   [ -e /etc/mtab ] || "${sudo[@]}" ln -sf ../proc/self/mounts /etc/mtab
   [ ${#missing[@]} = 0 ] && return
   echo "installing ${missing[*]}"
-  local had_nginx=false
-  [ -e /usr/sbin/nginx ] && had_nginx=true
+    # These packages start a server. The tests start their own, on loopback.
+  local server unwanted=()
+  for server in nginx docker-registry containerd; do
+    [ -e /usr/sbin/$server ] || [ -e /usr/bin/$server ] || unwanted+=("$server")
+  done
   apt_get update
   apt_get install --no-install-recommends "${missing[@]}"
-  # The package starts a public server. The tests start their own, on loopback.
-  if ! $had_nginx && [ -e /usr/sbin/nginx ] && [ -d /run/systemd/system ]; then
-    "${sudo[@]}" systemctl disable --now nginx
-  fi
+  [ -d /run/systemd/system ] || return 0
+  for server in "${unwanted[@]}"; do
+    if [ -e "/usr/sbin/$server" ] || [ -e "/usr/bin/$server" ]; then
+      "${sudo[@]}" systemctl disable --now "$server"
+    fi
+  done
 }
 
 # build FOLDER [CMAKE_OPTION...]

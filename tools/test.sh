@@ -8,7 +8,12 @@ cd "$(dirname "$0")/.."
 install_packages "${BUILD_PACKAGES[@]}" libgtest-dev libgmock-dev python3 lz4 zstd xz-utils lzip \
   bzip2 ncompress zip p7zip-full libarchive-tools attr acl libcap2-bin umoci nginx-light openssl \
   git jq less ripgrep rsync sqlite3 file man-db zsh logrotate e2fsprogs unzip cpio pixz tabix \
-  dictzip
-build build -DLZ4SFS_TESTS=ON ${CI:+-DLZ4SFS_WERROR=ON}
+  dictzip "${SNAPSHOTTER_PACKAGES[@]}" docker-registry skopeo busybox-static apache2-utils \
+  python3-grpcio
+# Debian's packages of these would remove Docker's own.
+for program in runc containerd podman; do
+  PATH=$PATH:/usr/sbin command -v $program >/dev/null || install_packages $program
+done
+build build -DLZ4SFS_TESTS=ON -DLZ4SFS_SNAPSHOTTER=ON ${CI:+-DLZ4SFS_WERROR=ON}
 ctest --test-dir build --output-on-failure -j "$(nproc)" "$@"
 grep -h '\.\.\. skipped' build/Testing/Temporary/LastTest.log || true

@@ -4,7 +4,7 @@ import ctypes
 import re
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.support import BUILD, PROJECT, Case, need_root, records
+from tests.support import BUILD, PROJECT, Case, need, need_root, records
 
 
 class Installed(Case):
@@ -85,6 +85,14 @@ class Installed(Case):
             self.assertEqual(set(offered.split()), options)
             self.assertEqual([name for name in options - {"--help"} if name not in page or name not in zsh], [])
         self.assertEqual(self.attempt("man --warnings -l usr/share/man/man*/{lz4s,mount.l}*").stderr, b"")
+
+    def test_the_snapshotter_has_its_manual_and_alone_links_grpc(self):
+        need((BUILD / "lz4sfs-snapshotter").exists(), "the snapshotter")
+        page = self.sh("MANWIDTH=400 man --warnings -l usr/share/man/man8/lz4sfs-snapshotter.8 2>&1")
+        options = set(re.findall(r"^  (--[\w-]+)", self.sh("usr/bin/lz4sfs-snapshotter --help"), re.M))
+        self.assertEqual(set(re.findall(r"--[a-z-]+", page)), options - {"--version"})
+        linked = [self.sh(f"ldd usr/bin/{name}") for name in ["lz4sfs", "lz4sfs-snapshotter"]]
+        self.assertEqual(["grpc" in libraries for libraries in linked], [False, True])
 
     def test_file_knows_the_format(self):
         self.assertEqual(self.sh("file -bm usr/share/lz4sfs/lz4s.magic t.lz4s"), "LZ4s compressed data, version 2\n")
