@@ -104,6 +104,7 @@ class Podman(StoreCase):
             " --cgroup-manager=cgroupfs --events-backend=none --storage-driver=overlay"
             f" --storage-opt=overlay.additionallayerstore={self.top}/store:ref"
         )
+        self.env["PODMAN_IGNORE_CGROUPSV1_WARNING"] = "1"
         self.addCleanup(self.attempt, f"{self.podman} rm -af -t 0; umount {self.top}/root/overlay")
         version = tuple(map(int, self.sh("podman --version").split()[-1].split(".")[:2]))
         self.lazy = "lazy" if version >= (5, 1) else "1"
