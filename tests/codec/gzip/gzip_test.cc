@@ -96,11 +96,13 @@ TEST(Gzip, ItsIndexStaysWithinThreePercentAndItsSpansAreShort) {
 class OwnIndex : public testing::TestWithParam<std::string> {
  protected:
   OwnIndex() {
+    // A newer bgzip ends its blocks at line ends, and blocks of uneven sizes are all decoded.
+    std::ranges::replace(content_, '\n', ' ');
     folder_.Write("in", content_);
     folder_.Run(GetParam() + " in && mv in.* out");
   }
 
-  const ByteVector content_ = Records(9 * kMiB, 2);
+  ByteVector content_ = Records(9 * kMiB, 2);
   TempFolder folder_;
   Workspace workspace_{WithoutDisk()};
 };
