@@ -28,6 +28,8 @@ inline constexpr size_t kExternalDictionaries = 4096;
 inline constexpr size_t kUnsizedFileSize = kGiB;
 // A file given with --prefetch.
 inline constexpr size_t kRecordFileSize = 256 * kMiB;
+// A file given with --exclude-from.
+inline constexpr size_t kPatternFileSize = 16 * kMiB;
 // A file given with --dict.
 inline constexpr size_t kDictionaryFileSize = 16 * kMiB;
 // What one decoder may allocate: `zstd --long=31` needs 2 GiB, `xz -9` 65 MiB.

@@ -1,7 +1,5 @@
 #include "codec/image/image_packer.h"
 
-#include <fnmatch.h>
-
 namespace lz4sfs::image {
 namespace {
 
@@ -12,6 +10,7 @@ constexpr uint64_t kMostWaiting = 256 * kMiB;
 ImagePacker::ImagePacker(Sink& out, const PackOptions& pack, ImageOptions options)
     : pack_(pack),
       options_(std::move(options)),
+      exclusions_(options_.excludes, options_.folder),
       tree_(options_.whiteouts, options_.owner.value_or(Owner{})),
       prefetch_(options_.prefetch),
       packer_(out, pack,
@@ -25,23 +24,9 @@ ImagePacker::ImagePacker(Sink& out, const PackOptions& pack, ImageOptions option
   if (!learner_.Submit([learn] { (*learn)(); })) (*learn)();
 }
 
-bool ImagePacker::Excludes(std::string_view path) const {
-  if (options_.excludes.empty()) return false;
-  const std::string whole = NormalPath(path);
-  for (const std::string& exclude : options_.excludes) {
-    const bool anchored = exclude.starts_with("/") || exclude.starts_with("./");
-    const std::string pattern = NormalPath(exclude);
-    for (size_t at = 0; at < whole.size();) {
-      if (fnmatch(pattern.c_str(), &whole[at], FNM_LEADING_DIR) == 0) return true;
-      at = anchored ? whole.size() : std::min(whole.find('/', at), whole.size()) + 1;
-    }
-  }
-  return false;
-}
-
 std::optional<TreeBuilder::NodeId> ImagePacker::Add(Member member) {
-  if (Excludes(member.path)) return std::nullopt;
-  if (member.hard_link && Excludes(member.link_target)) {
+  if (Excludes(member.path, S_ISDIR(member.mode))) return std::nullopt;
+  if (member.hard_link && exclusions_.Matches(member.link_target, false)) {
     Fail(ErrorKind::kIo, "it is a hard link to '{}', which is excluded: exclude both or neither",
          member.link_target);
   }
@@ -158,6 +143,7 @@ void ImagePacker::Store(TreeBuilder::NodeId file, uint64_t data_size, const Prod
 }
 
 void ImagePacker::Finish(std::string_view oci_config) {
+  for (const std::string& warning : exclusions_.Warnings()) options_.warn(warning);
   AwaitBase();
   if (options_.base) options_.base->Carry(tree_, packer_);
   const Range marked = prefetch_.Finish(packer_, packer_.content_size(), tree_);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "codec/image/base_image.h"
+#include "codec/image/exclusions.h"
 #include "codec/image/prefetch_layout.h"
 #include "codec/image/tree_builder.h"
 #include "codec/lz4s/sharing/chunker.h"
@@ -16,9 +17,9 @@ namespace lz4sfs::image {
 
 struct ImageOptions {
   Whiteouts whiteouts = Whiteouts::kKeep;
-  // Shell patterns. One that starts with "/" or "./" matches from the root, others at any depth.
-  std::vector<std::string> excludes;
-  std::vector<ReadPart> prefetch;  // What is laid out together, and marked.
+  std::vector<std::string> excludes;  // See Exclusions.
+  std::string folder;                 // The one that is packed, if any, as the user has typed it.
+  std::vector<ReadPart> prefetch;     // What is laid out together, and marked.
   bool prefetch_must_match = true;
   std::shared_ptr<const BaseImage> base;  // It has been packed in the same way.
   std::optional<Owner> owner;
@@ -37,7 +38,7 @@ class ImagePacker {
   // `out` must outlive the packer.
   ImagePacker(Sink& out, const PackOptions& pack, ImageOptions options);
 
-  bool Excludes(std::string_view path) const;
+  bool Excludes(std::string_view path, bool is_folder) { return exclusions_.Take(path, is_folder); }
   // Returns a node if the member is part of the image and has data, which then needs Store.
   std::optional<TreeBuilder::NodeId> Add(Member member);
   // Data that the image has already is not stored again.
@@ -66,6 +67,7 @@ class ImagePacker {
 
   PackOptions pack_;
   ImageOptions options_;
+  Exclusions exclusions_;
   TreeBuilder tree_;
   KnownData known_;
   MemorySink small_file_;

@@ -30,7 +30,7 @@ class FolderWalk {
       const FolderEntry entry = std::move(level.entries[level.next++]);
       path_.resize(level.prefix_size);
       path_ += entry.name;
-      if (packer_.Excludes(path_)) continue;
+      if (packer_.Excludes(path_, IsFolder(level.folder.get(), entry))) continue;
       try {
         Visit(level.folder.get(), level.node, entry);
       } catch (const std::exception&) {
@@ -47,6 +47,14 @@ class FolderWalk {
     std::vector<FolderEntry> entries;
     size_t next = 0;
   };
+
+  bool IsFolder(int folder, const FolderEntry& entry) const {
+    if (entry.type != DT_UNKNOWN && (entry.type != DT_LNK || !dereference_))
+      return entry.type == DT_DIR;
+    struct stat status{};
+    fstatat(folder, entry.name.c_str(), &status, dereference_ ? 0 : AT_SYMLINK_NOFOLLOW);
+    return S_ISDIR(status.st_mode);
+  }
 
   void Enter(Fd folder, TreeBuilder::NodeId node) {
     std::vector<FolderEntry> entries = ListFolder(folder.get());

@@ -122,6 +122,7 @@ void PackImage(const std::string& input, const PackSettings& settings, PackOptio
   image::ImageOptions options = settings.image;
   if (settings.layer) options.whiteouts = image::Whiteouts::kConvert;
   if (settings.oci) options.whiteouts = image::Whiteouts::kApply;
+  if (!settings.oci && !settings.tar) options.folder = input;
   options.warn = settings.reading.warn;
   options.on_data = [&](uint64_t count) { progress.read += count; };
   if (const char* epoch = std::getenv("SOURCE_DATE_EPOCH"); epoch != nullptr && *epoch != '\0') {

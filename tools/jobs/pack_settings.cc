@@ -1,9 +1,13 @@
 // The half of pack_job.h that reads options.
 
+#include <unistd.h>
+
 #include <charconv>
 #include <filesystem>
 
+#include "codec/base/limits.h"
 #include "codec/base/text.h"
+#include "codec/io/text_file.h"
 #include "codec/net/url.h"
 #include "tools/jobs/pack_job.h"
 
@@ -40,6 +44,14 @@ void ParseMapSize(const std::string& text, json::MapOptions& target) {
     Fail(ErrorKind::kUsage, "'{}' is not a share above 0% and up to 100%", text);
   }
   target.share = percent / 100;
+}
+
+void ReadPatterns(const std::string& name, PackSettings& settings) {
+  const std::string path = name == "-" ? DescriptorPath(STDIN_FILENO) : name;
+  for (std::string& line : ReadLines(path, limits::kPatternFileSize)) {
+    if (!Trimmed(line).empty()) settings.image.excludes.push_back(std::move(line));
+  }
+  settings.reading.needed.Add(path, "the file of patterns");
 }
 
 }  // namespace
@@ -101,8 +113,11 @@ Options PackSettings::Describe() {
                   oci),
              Flag("--dereference",
                   "For a folder: store what symbolic links lead to, in their place", dereference),
-             Texts("--exclude", "GLOB", "Leave matching paths out of an image; repeatable",
-                   image.excludes),
+             Texts("--exclude", "GLOB",
+                   "Leave out what matches, as in gitignore or tar; repeatable", image.excludes),
+             {"-X,--exclude-from", "FILE",
+              "The same for each line of this file, or of - for standard input",
+              [this](const std::string& path) { ReadPatterns(path, *this); }, Option::kAny},
              PrefetchOption(image, reading),
              {"--owner", "UID:GID", "Give every file of an image this owner",
               [this](const std::string& text) { image.owner = ParseOwner(text); }},
