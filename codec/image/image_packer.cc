@@ -1,9 +1,13 @@
 #include "codec/image/image_packer.h"
 
+#include <thread>
+
 namespace lz4sfs::image {
 namespace {
 
 constexpr uint64_t kMostWaiting = 256 * kMiB;
+constexpr int kMostTries = 3;
+constexpr std::chrono::milliseconds kPauseBetweenTries{50};
 
 }  // namespace
 
@@ -30,6 +34,8 @@ std::optional<TreeBuilder::NodeId> ImagePacker::Add(Member member) {
     Fail(ErrorKind::kIo, "it is a hard link to '{}', which is excluded: exclude both or neither",
          member.link_target);
   }
+  // If its data failed, the file's first name would be left with a part of it.
+  if (member.hard_link && options_.on_left_out) member.data.clear();
   if (options_.owner) {
     member.uid = options_.owner->uid;
     member.gid = options_.owner->gid;
@@ -42,17 +48,21 @@ std::optional<TreeBuilder::NodeId> ImagePacker::Add(Member member) {
   return file;
 }
 
-Digest ImagePacker::Run(const Produce& produce, uint64_t data_size, Sink& out, bool report) const {
+Digest ImagePacker::Run(const Produce& produce, uint64_t data_size, Sink& out, bool report) {
   Sha256 hash;
   uint64_t size = 0;
   FunctionSink tap([&](Bytes bytes) {
     hash.Update(bytes);
     size += bytes.size();
+    broken_ = true;
     out.Write(bytes);
+    broken_ = false;
     if (report && options_.on_data) options_.on_data(bytes.size());
   });
+  broken_ = false;
   produce(tap);
   if (size != data_size) FailDamaged("it has {} bytes of data, not the {} stated", size, data_size);
+  broken_ = true;
   return hash.Finish();
 }
 
@@ -77,8 +87,9 @@ Placement ImagePacker::Place(uint64_t data_size,
 
 void ImagePacker::StoreIfNew(TreeBuilder::NodeId file, const Digest& digest, uint64_t data_size,
                              const Produce& produce) {
-  const auto [known, added] = known_.files.try_emplace(digest);
-  if (added) known->second = Place(data_size, produce);
+  auto known = known_.files.find(digest);
+  if (known == known_.files.end())
+    known = known_.files.emplace(digest, Place(data_size, produce)).first;
   tree_.SetPlacement(file, known->second);
 }
 
@@ -112,6 +123,13 @@ void ImagePacker::StoreSmall(TreeBuilder::NodeId file, uint64_t data_size, const
 
 void ImagePacker::Store(TreeBuilder::NodeId file, uint64_t data_size, const Produce& produce,
                         Calls calls) {
+  broken_ = true;  // Only while Run waits for the input is it false.
+  StoreData(file, data_size, produce, calls);
+  broken_ = false;
+}
+
+void ImagePacker::StoreData(TreeBuilder::NodeId file, uint64_t data_size, const Produce& produce,
+                            Calls calls) {
   if (data_size <= KnownData::kSmallFileSize && !prefetch_.Concerns(file)) {
     StoreSmall(file, data_size, produce);
     return;
@@ -139,6 +157,35 @@ void ImagePacker::Store(TreeBuilder::NodeId file, uint64_t data_size, const Prod
     Spool spool;
     StoreIfNew(file, Run(produce, data_size, spool, true), data_size,
                [&](Sink& out) { Copy(spool, {0, data_size}, out); });
+  }
+}
+
+void ImagePacker::TryEntry(TreeBuilder::NodeId folder, const std::string& path,
+                           const std::function<void()>& add) {
+  for (int tries = 1;; ++tries) {
+    try {
+      add();
+      return;
+    } catch (const std::exception&) {
+      const Error error = CurrentError();
+      const bool entrys_own = !broken_ && error.kind() != ErrorKind::kUsage &&
+                              error.kind() != ErrorKind::kCancelled &&
+                              error.system_error() != ENOMEM;
+      if (!entrys_own) throw CurrentErrorIn(fmt::format("'{}'", path));
+      if (!options_.on_left_out) {
+        throw Error(error.kind(),
+                    fmt::format("'{}': {} (--keep-going packs the rest)", path, error.what()),
+                    error.system_error());
+      }
+      // What has been stored of it stays in the content, and belongs to no file.
+      tree_.placements().EndFile();
+      tree_.Remove(folder, path.substr(path.rfind('/') + 1));
+      if (error.kind() != ErrorKind::kStale || tries == kMostTries) {
+        options_.on_left_out(path, error);
+        return;
+      }
+    }
+    std::this_thread::sleep_for(kPauseBetweenTries);
   }
 }
 

@@ -26,6 +26,8 @@ struct ImageOptions {
   std::optional<int64_t> latest_time;     // Later times become this one.
   std::function<void(uint64_t)> on_data;  // Told of each piece of data that has been read.
   std::function<void(const std::string&)> warn;
+  // If set, an entry that cannot be read is reported here, and left out.
+  std::function<void(const std::string& path, const Error&)> on_left_out;
 };
 
 // Writes an image: the data of its files as it comes, and the tables at the end.
@@ -44,6 +46,11 @@ class ImagePacker {
   // Data that the image has already is not stored again.
   void Store(TreeBuilder::NodeId file, uint64_t data_size, const Produce& produce, Calls calls);
 
+  // Runs `add`, which reads the entry `path` of the folder `folder`, and adds it. With
+  // `on_left_out`, an entry that changes meanwhile is tried again, and one that fails is taken out.
+  void TryEntry(TreeBuilder::NodeId folder, const std::string& path,
+                const std::function<void()>& add);
+
   TreeBuilder& tree() { return tree_; }
   void Finish(std::string_view oci_config = {});
 
@@ -55,12 +62,13 @@ class ImagePacker {
     Range spooled;
   };
 
+  void StoreData(TreeBuilder::NodeId file, uint64_t data_size, const Produce& produce, Calls calls);
   void StoreSmall(TreeBuilder::NodeId file, uint64_t data_size, const Produce& produce);
   void StoreIfNew(TreeBuilder::NodeId file, const Digest& digest, uint64_t data_size,
                   const Produce& produce);
   // Nothing is placed before this, so the result does not depend on how far the learning had come.
   void AwaitBase();
-  Digest Run(const Produce& produce, uint64_t data_size, Sink& out, bool report) const;
+  Digest Run(const Produce& produce, uint64_t data_size, Sink& out, bool report);
   // Stores the new chunks of what `produce` writes, and says where all of them stand.
   Placement Place(uint64_t data_size, const std::function<void(lz4s::Chunker&)>& produce);
   void PlaceChunk(Bytes chunk, bool may_share);
@@ -69,6 +77,7 @@ class ImagePacker {
   ImageOptions options_;
   Exclusions exclusions_;
   TreeBuilder tree_;
+  bool broken_ = false;  // An error has come from the output, not from the input.
   KnownData known_;
   MemorySink small_file_;
   PrefetchLayout prefetch_;

@@ -6,6 +6,7 @@
 #include <unistd.h>
 #include "codec/base/limits.h"
 #include "codec/base/text.h"
+#include "codec/image/first_names.h"
 #include "codec/io/file.h"
 #include "codec/io/spool.h"
 
@@ -20,7 +21,8 @@ class FolderWalk {
   void Run(const std::string& top) {
     Fd root = OpenPath(top, O_RDONLY | O_DIRECTORY);
     packer_.Add(Describe(root.get(), StatOf(root.get()), "", false));
-    Enter(std::move(root), kRoot);
+    std::vector<FolderEntry> entries = ListFolder(root.get());
+    Enter(std::move(root), kRoot, std::move(entries));
     while (!levels_.empty()) {
       Level& level = levels_.back();
       if (level.next == level.entries.size()) {
@@ -31,11 +33,7 @@ class FolderWalk {
       path_.resize(level.prefix_size);
       path_ += entry.name;
       if (packer_.Excludes(path_, IsFolder(level.folder.get(), entry))) continue;
-      try {
-        Visit(level.folder.get(), level.node, entry);
-      } catch (const std::exception&) {
-        throw CurrentErrorIn(fmt::format("'{}'", path_));
-      }
+      packer_.TryEntry(level.node, path_, [&] { Visit(level.folder.get(), level.node, entry); });
     }
   }
 
@@ -56,8 +54,7 @@ class FolderWalk {
     return S_ISDIR(status.st_mode);
   }
 
-  void Enter(Fd folder, TreeBuilder::NodeId node) {
-    std::vector<FolderEntry> entries = ListFolder(folder.get());
+  void Enter(Fd folder, TreeBuilder::NodeId node, std::vector<FolderEntry> entries) {
     if (!path_.empty()) path_ += '/';
     levels_.push_back({std::move(folder), node, path_.size(), std::move(entries)});
   }
@@ -94,24 +91,27 @@ class FolderWalk {
     }
     Member member = Describe(fd.get(), status, path_, as_path);
     member.folder = folder_node;
-    if (!S_ISDIR(status.st_mode) && status.st_nlink > 1) {
-      const auto [first, added] =
-          first_names_.emplace(std::pair(status.st_dev, status.st_ino), path_);
-      member.hard_link = !added;
-      if (!added) member.link_target = first->second;
-    }
-    if (MisstatesSize(fd.get(), status)) {
-      AddUnsized(fd.get(), std::move(member));
+    if (S_ISDIR(status.st_mode)) {
+      std::vector<FolderEntry> entries = ListFolder(fd.get());
+      packer_.Add(member);
+      Enter(std::move(fd), packer_.tree().ChildOf(folder_node, entry.name), std::move(entries));
       return;
     }
-    if (const auto node = packer_.Add(member)) {
+    first_names_.Link(status, member);
+    if (MisstatesSize(fd.get(), status)) {
+      AddUnsized(fd.get(), std::move(member));
+    } else if (const auto node = packer_.Add(member)) {
       packer_.Store(
-          *node, member.DataSize(), [&](Sink& out) { ReadData(fd.get(), member, out); },
+          *node, member.DataSize(), [&](Sink& out) { ReadData(fd.get(), status, member, out); },
           ImagePacker::Calls::kRepeatable);
+    } else if (S_ISREG(status.st_mode)) {
+      RequireSame(fd.get(), status);
     }
-    if (S_ISREG(status.st_mode) && !SameVersion(StatOf(fd.get()), status)) FailChanged();
-    if (S_ISDIR(status.st_mode))
-      Enter(std::move(fd), packer_.tree().ChildOf(folder_node, entry.name));
+    first_names_.Note(status, path_);
+  }
+
+  static void RequireSame(int fd, const struct stat& status) {
+    if (!SameVersion(StatOf(fd), status)) FailChanged();
   }
 
   void AddUnsized(int fd, Member member) {
@@ -151,11 +151,12 @@ class FolderWalk {
     return member;
   }
 
-  void ReadData(int fd, const Member& member, Sink& out) {
+  void ReadData(int fd, const struct stat& status, const Member& member, Sink& out) {
     for (const Range& range : member.data) {
       for (uint64_t at = range.offset; at < range.end(); at += buffer_.size()) {
         const MutableBytes piece = buffer_.span().first(std::min(buffer_.size(), range.end() - at));
         if (ReadFullyAt(fd, at, piece) != piece.size()) FailChanged();
+        RequireSame(fd, status);
         out.Write(piece);
       }
     }
@@ -166,7 +167,7 @@ class FolderWalk {
   ImagePacker& packer_;
   std::vector<Level> levels_;
   std::string path_;  // Of the entry at hand.
-  std::map<std::pair<dev_t, ino_t>, std::string> first_names_;
+  FirstNames first_names_;
   Buffer buffer_{256 * kKiB};
 };
 

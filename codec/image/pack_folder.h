@@ -18,7 +18,7 @@ struct OwnOutput {
 };
 
 // Adds `folder` and all below it, in the order of their names, but for the output and an earlier
-// one in its place. Fails by name on a file that cannot be read, or that changes meanwhile. With
+// one in its place. A file that cannot be read, or that changes meanwhile, fails by name. With
 // `dereference`, it stores what links lead to.
 void PackFolder(const std::string& folder, const OwnOutput& output, bool dereference,
                 ImagePacker& packer);

@@ -89,6 +89,10 @@ std::optional<TreeBuilder::NodeId> TreeBuilder::Add(const Member& member) {
   return std::nullopt;
 }
 
+void TreeBuilder::Remove(NodeId folder, const std::string& name) {
+  if (names_.Find(folder, name) != kNone) SetLink(folder, name, kNone);
+}
+
 std::optional<TreeBuilder::NodeId> TreeBuilder::FolderAt(std::string_view path, bool make) {
   if (last_folder_ && last_folder_->first == path) return last_folder_->second;
   std::vector<std::string> steps = PathSteps(path);

@@ -45,6 +45,8 @@ class TreeBuilder {
   // Returns the node if `member` is a regular file with data, for SetContent. A hard link with data
   // gives that to the file's other names too.
   std::optional<NodeId> Add(const Member& member);
+  // Takes back what has been added under this name, if anything.
+  void Remove(NodeId folder, const std::string& name);
   // How many names have been taken from what had them.
   uint64_t replaced() const { return replaced_; }
   // True if a member that has been added stands there, or stands for its removal.

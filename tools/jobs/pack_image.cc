@@ -17,20 +17,30 @@
 namespace lz4sfs::tools {
 namespace {
 
-void AddArchive(const StoredFile& file, image::Whiteouts whiteouts, image::ImagePacker& packer) {
+std::string LeftOut(const std::string& path, const Error& error) {
+  return fmt::format("left out '{}': {}", path, error.what());
+}
+
+void AddArchive(const StoredFile& file, const image::ImageOptions& options,
+                image::ImagePacker& packer) {
   if (file.is_image()) Fail(ErrorKind::kUnsupported, "it is an image already");
   // A layer's kind of whiteouts also says that a tar of only zeros is expected.
   const MemberTreePtr tree =
       OpenMembers(file, {"it is not a tar, zip, 7z or other archive", ErrorKind::kDamaged},
                   image::Whiteouts::kConvert);
-  if (!file.workspace().options.read.salvage) {
-    archives::PackMembers(*tree->archive()->ReadInOrder(whiteouts), packer);
+  if (!file.workspace().options.read.salvage && !options.on_left_out) {
+    archives::PackMembers(*tree->archive()->ReadInOrder(options.whiteouts), packer);
     return;
   }
   // Only a list tells beforehand which members are whole.
   const MemberTree listed(file, tree->format(), image::Whiteouts::kKeep);
   const auto warn = [&](const std::string& path, const Error& error) {
-    file.workspace().options.warn(fmt::format("left out '{}': {}", path, error.what()));
+    if (packer.Excludes(path, false)) return;
+    if (options.on_left_out) {
+      options.on_left_out(path, error);
+    } else {
+      options.warn(LeftOut(path, error));
+    }
   };
   archives::PackMembers(*archives::ReadSoundMembers(listed.tables(), *listed.data().Reader(), warn),
                         packer);
@@ -125,6 +135,12 @@ void PackImage(const std::string& input, const PackSettings& settings, PackOptio
   if (!settings.oci && !settings.tar) options.folder = input;
   options.warn = settings.reading.warn;
   options.on_data = [&](uint64_t count) { progress.read += count; };
+  if (settings.keep_going) {
+    options.on_left_out = [&](const std::string& path, const Error& error) {
+      ++progress.left_out;
+      settings.reading.warn(LeftOut(path, error));
+    };
+  }
   if (const char* epoch = std::getenv("SOURCE_DATE_EPOCH"); epoch != nullptr && *epoch != '\0') {
     options.latest_time =
         InContext("SOURCE_DATE_EPOCH", [&] { return ParseInRange(epoch, 0, INT64_MAX); });
@@ -139,7 +155,7 @@ void PackImage(const std::string& input, const PackSettings& settings, PackOptio
   if (settings.oci) {
     config = AddOci(input, workspace, packer);
   } else if (settings.tar) {
-    AddArchive(OpenFile(workspace, input, Plain::kAcceptedAtLast), options.whiteouts, packer);
+    AddArchive(OpenFile(workspace, input, Plain::kAcceptedAtLast), options, packer);
   } else {
     image::PackFolder(input, output, settings.dereference, packer);
   }

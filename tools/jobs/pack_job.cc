@@ -281,6 +281,10 @@ class Job {
 void Pack(const std::string& input, const std::string& output, const PackSettings& settings,
           PackProgress& progress) {
   Job(input, output, settings, progress).Run();
+  if (const uint64_t count = progress.left_out; count != 0) {
+    Fail(ErrorKind::kIo, "{} left out; all else is in the image",
+         count == 1 ? "1 entry was" : fmt::format("{} entries were", count));
+  }
 }
 
 }  // namespace lz4sfs::tools

@@ -32,6 +32,7 @@ struct PackSettings {
   bool recompress = false;
   bool raw = false;
   bool dereference = false;
+  bool keep_going = false;
   bool force = false;
   bool remove = false;
 };
@@ -41,6 +42,7 @@ struct PackProgress {
   std::atomic<uint64_t> total = 0;  // 0 if it is unknown.
   std::atomic<uint64_t> read = 0;
   std::atomic<uint64_t> written = 0;
+  std::atomic<uint64_t> left_out = 0;  // By --keep-going.
 };
 
 std::string DefaultOutput(const std::string& input, const PackSettings& settings);
@@ -48,6 +50,7 @@ std::string DefaultOutput(const std::string& input, const PackSettings& settings
 // Throws kUsage if the output's suffix promises another.
 Format FormatToWrite(const std::string& output, const PackSettings& settings);
 
+// What --keep-going leaves out is named in warnings. Then it throws, once the image is in place.
 void Pack(const std::string& input, const std::string& output, const PackSettings& settings,
           PackProgress& progress);
 

@@ -118,6 +118,10 @@ Options PackSettings::Describe() {
              {"-X,--exclude-from", "FILE",
               "The same for each line of this file, or of - for standard input",
               [this](const std::string& path) { ReadPatterns(path, *this); }, Option::kAny},
+             Flag("--keep-going",
+                  "Leave out of an image what cannot be read or keeps changing; the status is then "
+                  "1",
+                  keep_going),
              PrefetchOption(image, reading),
              {"--owner", "UID:GID", "Give every file of an image this owner",
               [this](const std::string& text) { image.owner = ParseOwner(text); }},
@@ -138,6 +142,7 @@ void PackSettings::Check() const {
          "only the lz4s format can be dense");
   refuse(dereference && (tar || oci), "--dereference is for folders");
   refuse(reading.read.salvage && oci, "--salvage and --oci exclude each other");
+  refuse(keep_going && oci, "--keep-going and --oci exclude each other");
   refuse(layer && !tar, "--layer needs --tar");
   refuse(json_map && format.value_or(Format::kLz4s2) != Format::kLz4s2,
          "only the lz4s format can hold a JSON map");
