@@ -119,7 +119,8 @@ bool ParseNumber(std::string_view text, uint64_t& number) {
 }
 
 uint64_t ParseSize(std::string_view text) {
-  const size_t digits = std::min(text.find_first_not_of("0123456789"), text.size());
+  const size_t digits = std::min(text.find_first_not_of("0123456789."), text.size());
+  const size_t point = std::min(text.find('.'), digits);
   const std::string unit = Lowercase(text.substr(digits));
   size_t power = 0;
   if (!unit.empty()) {
@@ -127,12 +128,19 @@ uint64_t ParseSize(std::string_view text) {
     const bool well_formed = rest.empty() || rest == "b" || rest == "ib";
     power = well_formed ? std::string_view("bkmgt").find(unit[0]) : std::string_view::npos;
   }
+  const std::string_view fraction = text.substr(0, digits).substr(std::min(point + 1, digits));
+  const bool has_fraction =
+      power != 0 && !fraction.empty() && fraction.find('.') == std::string_view::npos;
   uint64_t number = 0;
-  if (power == std::string_view::npos || !ParseNumber(text.substr(0, digits), number) ||
+  if (power == std::string_view::npos || (point != digits && !has_fraction) ||
+      !(ParseNumber(text.substr(0, point), number) || (point == 0 && has_fraction)) ||
       number > (uint64_t{INT64_MAX} >> (10 * power))) {
-    Fail(ErrorKind::kUsage, "'{}' is not a size such as 4096, 64K, 256M or 10G", text);
+    Fail(ErrorKind::kUsage, "'{}' is not a size such as 4096, 64K, 256M or 1.5G", text);
   }
-  return number << (10 * power);
+  uint64_t part = 0;
+  for (auto digit = fraction.rbegin(); digit != fraction.rend(); ++digit)
+    part = (part + (static_cast<uint64_t>(*digit - '0') << (10 * power))) / 10;
+  return (number << (10 * power)) + part;
 }
 
 std::string Lowercase(std::string_view text) {

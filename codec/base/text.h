@@ -37,7 +37,8 @@ std::optional<std::string> FromBase64(std::string_view coded);
 // For example "1.5 MiB".
 std::string HumanSize(uint64_t size);
 
-// Parses digits with an optional K, M, G or T, which are powers of 1024. Throws kUsage.
+// Parses digits with an optional K, M, G or T, which are powers of 1024 and allow a fraction.
+// Throws kUsage.
 uint64_t ParseSize(std::string_view text);
 
 // Parses digits and nothing else. False if there are none, or too many.
