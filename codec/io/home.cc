@@ -6,17 +6,36 @@
 
 #include <array>
 #include <cstdlib>
+#include <optional>
 
 namespace lz4sfs {
+
+namespace {
+
+// By one of getpwuid_r and getpwnam_r.
+template <typename Find, typename Key>
+std::optional<std::string> HomeBy(Find find, Key key) {
+  passwd user{};
+  passwd* found = nullptr;
+  std::array<char, 16384> strings{};
+  find(key, &user, strings.data(), strings.size(), &found);
+  return found != nullptr ? std::optional<std::string>(user.pw_dir) : std::nullopt;
+}
+
+}  // namespace
 
 std::string HomeFolder() {
   const char* home = std::getenv("HOME");
   if (home != nullptr && home[0] == '/') return home;
-  passwd user{};
-  passwd* found = nullptr;
-  std::array<char, 16384> strings{};
-  getpwuid_r(geteuid(), &user, strings.data(), strings.size(), &found);
-  return found != nullptr ? user.pw_dir : "/nonexistent";
+  return HomeBy(getpwuid_r, geteuid()).value_or("/nonexistent");
+}
+
+std::string WithHome(const std::string& path) {
+  if (!path.starts_with('~')) return path;
+  const size_t end = std::min(path.find('/'), path.size());
+  const std::optional<std::string> home =
+      end == 1 ? HomeFolder() : HomeBy(getpwnam_r, path.substr(1, end - 1).c_str());
+  return home ? *home + path.substr(end) : path;
 }
 
 std::string UsersFolder(const char* variable, const char* in_home) {

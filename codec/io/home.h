@@ -9,6 +9,8 @@
 namespace lz4sfs {
 
 std::string HomeFolder();
+// `path` with a first "~" or "~USER" replaced, as a shell does it.
+std::string WithHome(const std::string& path);
 
 // The folder that a variable such as XDG_CACHE_HOME names, or else `in_home`, such as ".cache".
 std::string UsersFolder(const char* variable, const char* in_home);

@@ -3,6 +3,7 @@
 #include "codec/base/limits.h"
 #include "codec/base/text.h"
 #include "codec/io/charset.h"
+#include "codec/io/home.h"
 #include "codec/io/text_file.h"
 #include "codec/net/headers.h"
 
@@ -19,7 +20,8 @@ void Option::Set(const std::string& text) const {
     if (choices.size() > 1 && std::ranges::find(choices, text) == choices.end()) {
       Fail(ErrorKind::kUsage, "'{}' is not one of {}", text, value);
     }
-    set(text);
+    // A shell leaves the tilde in --cache-dir=~/x alone, and fstab has no shell.
+    set(takes_path() ? WithHome(text) : text);
   });
 }
 

@@ -22,6 +22,10 @@ struct Option {
   Count count = kOptional;
 
   bool operand() const { return !names.starts_with('-'); }
+  bool takes_path() const {
+    return value == "FILE" || value == "DIR" || value == "OUT" || value == "OLD" ||
+           value == "SOCKET";
+  }
   // "cache-size", or nothing for an operand.
   std::string LongName() const;
   // Checks a choice, and names the option in errors.
