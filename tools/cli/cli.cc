@@ -20,6 +20,8 @@ std::string Unshielded(const std::string& word) {
 }
 
 void AddOption(CLI::App& app, const Option& option) {
+  app.option_defaults()->group(option.group.empty() ? app.get_help_ptr()->get_group()
+                                                    : option.group);
   if (!option.operand() && option.value.empty()) {
     app.add_flag_callback(
            option.names, [option] { option.Set(""); }, option.help)
@@ -145,7 +147,9 @@ int Dispatch(const std::vector<std::string>& arguments) {
     AddCommand(sub, *chosen);
   }
   app.footer(
-      "'lz4sfs COMMAND --help' tells more. Sizes take K, M or G; '-' is standard input or output.");
+      "'lz4sfs COMMAND --help' tells more. Sizes take K, M or G; '-' is standard input or "
+      "output.\n\n"
+      "Examples:\n  lz4sfs pack dataset/\n  lz4sfs mount dataset.lz4s mnt/\n  lz4sfs unmount mnt/");
   if (arguments.size() > 1 && chosen == nullptr && !arguments[1].starts_with('-')) {
     if (arguments[1] != "help") {
       Fail(ErrorKind::kUsage, "'{}' is not a command: see 'lz4sfs --help'",

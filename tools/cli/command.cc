@@ -27,9 +27,9 @@ Options WithLog(Options options, WorkspaceOptions& target) {
     Log(Severity::kWarning, message);
   };
   target.read.password->SetAsking(AskForPassword);
-  options.push_back(
-      {"--log-level", "debug|info|warn|error|off", "What is logged (default warn)", SetLogLevel});
-  return options;
+  return std::move(options) +
+         Grouped(kGeneralGroup, {{"--log-level", "debug|info|warn|error|off",
+                                  "What is logged (default warn)", SetLogLevel}});
 }
 
 void Attempt(std::string_view verb, const std::string& location,

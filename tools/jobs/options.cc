@@ -30,6 +30,11 @@ Options operator+(Options first, const Options& second) {
   return first;
 }
 
+Options Grouped(const std::string& group, Options options) {
+  for (Option& option : options) option.group = group;
+  return options;
+}
+
 Option Flag(std::string names, std::string help, bool& target) {
   return {std::move(names), "", std::move(help),
           [&target](const std::string& /*none*/) { target = true; }};
@@ -61,74 +66,87 @@ Option Threads(unsigned& target) {
 }
 
 Options ReadingOptions(WorkspaceOptions& target) {
-  return Options{
-             {"--dict", "FILE", "A dictionary that the data was packed with; repeatable",
-              [&](const std::string& path) {
-                target.read.dictionaries.push_back(
-                    std::make_shared<Dictionary>(ReadSmallFile(path, limits::kDictionaryFileSize)));
-                target.needed.Add(path, "the dictionary");
-                struct stat status{};
-                target.dictionary_is_fleeting |= stat(path.c_str(), &status) != 0 ||
-                                                 !S_ISREG(status.st_mode) || status.st_nlink == 0;
-              },
-              Option::kAny},
-             {"--digest", "sha256:HEX", "Check every byte against this digest, which 'info' prints",
-              [&](const std::string& text) { target.read.digest = ParseDigest(text); }},
-             {"--password-file", "FILE",
-              "Its first line is the password of a zip or 7z; a terminal is asked otherwise",
-              [&](const std::string& path) {
-                const std::vector<std::string> lines = ReadLines(path, 64 * kKiB);
-                target.read.password->Set(lines.empty() ? "" : lines[0]);
-                target.needed.Add(path, "the password file");
-              }},
-             {"--name-charset", "NAME",
-              "The encoding of zip names that are not marked as UTF-8, such as CP932 or CP866",
-              [&](const std::string& name) {
-                try {
-                  Converter(name).Convert("");
-                } catch (const Error& error) {
-                  Fail(ErrorKind::kUsage, "{}: 'iconv -l' lists them", error.what());
-                }
-                target.read.name_charset = name;
-              }},
-             Flag("--salvage", "Take what is whole before a cut or damage, and warn",
-                  target.read.salvage),
-         } +
+  return Grouped(
+             "Reading",
+             {
+                 {"--dict", "FILE", "A dictionary that the data was packed with; repeatable",
+                  [&](const std::string& path) {
+                    target.read.dictionaries.push_back(std::make_shared<Dictionary>(
+                        ReadSmallFile(path, limits::kDictionaryFileSize)));
+                    target.needed.Add(path, "the dictionary");
+                    struct stat status{};
+                    target.dictionary_is_fleeting |= stat(path.c_str(), &status) != 0 ||
+                                                     !S_ISREG(status.st_mode) ||
+                                                     status.st_nlink == 0;
+                  },
+                  Option::kAny},
+                 {"--digest", "sha256:HEX",
+                  "Check every byte against this digest, which 'info' prints",
+                  [&](const std::string& text) { target.read.digest = ParseDigest(text); }},
+                 {"--password-file", "FILE",
+                  "Its first line is the password of a zip or 7z; a terminal is asked otherwise",
+                  [&](const std::string& path) {
+                    const std::vector<std::string> lines = ReadLines(path, 64 * kKiB);
+                    target.read.password->Set(lines.empty() ? "" : lines[0]);
+                    target.needed.Add(path, "the password file");
+                  }},
+                 {"--name-charset", "NAME",
+                  "The encoding of zip names that are not marked as UTF-8, such as CP932 or CP866",
+                  [&](const std::string& name) {
+                    try {
+                      Converter(name).Convert("");
+                    } catch (const Error& error) {
+                      Fail(ErrorKind::kUsage, "{}: 'iconv -l' lists them", error.what());
+                    }
+                    target.read.name_charset = name;
+                  }},
+                 Flag("--salvage", "Take what is whole before a cut or damage, and warn",
+                      target.read.salvage),
+             }) +
          FetchingOptions(target);
 }
 
 Options FetchingOptions(WorkspaceOptions& target) {
-  return {
-      Threads(target.threads),
-      Size("--cache-size", "Memory for decoded data (default 256M)", target.cache_size),
-      Text("--cache-dir", "DIR",
-           "Where indexes, shadows and downloads are kept (default ~/.cache/lz4sfs)",
-           target.cache_folder),
-      Size("--cache-dir-size", "Its limit (default 10G); 0 keeps nothing",
-           target.cache_folder_size),
-      {"--platform", "OS/ARCH[/VARIANT]",
-       "Which image of an OCI index to take (default: this machine's)",
-       [&](const std::string& text) { target.platform = archives::Platform::Parse(text); }},
-      Flag("--plain-http", "Talk to a registry without TLS", target.registry.plain_http),
-      {"--header-file", "FILE", "HTTP headers to send, one 'Name: value' a line",
-       [&](const std::string& path) {
-         target.http.headers = ReadHeaderFile(path);
-         target.needed.Add(path, "the header file");
-       }},
-      {"--ca-file", "FILE", "Certificates to trust for HTTPS",
-       [&](const std::string& path) {
-         target.http.ca_file = AbsolutePath(path);
-         target.needed.Add(path, "the file of certificates");
-       }},
-      {"--timeout", "SECONDS", "When a server that sends nothing is tried again (default 15)",
-       [&](const std::string& text) {
-         target.http.timeout = std::chrono::seconds(ParseInRange(text, 1, 3600));
-       }},
-      {"--retries", "N", "How often a failed request is repeated (default 4)",
-       [&](const std::string& text) {
-         target.http.attempts = 1 + static_cast<int>(ParseInRange(text, 0, 16));
-       }},
-  };
+  return Grouped(
+             "Servers and registries",
+             {
+                 {"--platform", "OS/ARCH[/VARIANT]",
+                  "Which image of an OCI index to take (default: this machine's)",
+                  [&](const std::string& text) {
+                    target.platform = archives::Platform::Parse(text);
+                  }},
+                 Flag("--plain-http", "Talk to a registry without TLS", target.registry.plain_http),
+                 {"--header-file", "FILE", "HTTP headers to send, one 'Name: value' a line",
+                  [&](const std::string& path) {
+                    target.http.headers = ReadHeaderFile(path);
+                    target.needed.Add(path, "the header file");
+                  }},
+                 {"--ca-file", "FILE", "Certificates to trust for HTTPS",
+                  [&](const std::string& path) {
+                    target.http.ca_file = AbsolutePath(path);
+                    target.needed.Add(path, "the file of certificates");
+                  }},
+                 {"--timeout", "SECONDS",
+                  "When a server that sends nothing is tried again (default 15)",
+                  [&](const std::string& text) {
+                    target.http.timeout = std::chrono::seconds(ParseInRange(text, 1, 3600));
+                  }},
+                 {"--retries", "N", "How often a failed request is repeated (default 4)",
+                  [&](const std::string& text) {
+                    target.http.attempts = 1 + static_cast<int>(ParseInRange(text, 0, 16));
+                  }},
+             }) +
+         Grouped(
+             kGeneralGroup,
+             {
+                 Threads(target.threads),
+                 Size("--cache-size", "Memory for decoded data (default 256M)", target.cache_size),
+                 Text("--cache-dir", "DIR",
+                      "Where indexes, shadows and downloads are kept (default ~/.cache/lz4sfs)",
+                      target.cache_folder),
+                 Size("--cache-dir-size", "Its limit (default 10G); 0 keeps nothing",
+                      target.cache_folder_size),
+             });
 }
 
 uint64_t ParseInRange(std::string_view text, uint64_t least, uint64_t most) {

@@ -20,6 +20,7 @@ struct Option {
   std::string help;
   std::function<void(const std::string&)> set;  // Throws kUsage.
   Count count = kOptional;
+  std::string group;  // Its heading in the help. Empty for those that are a command's own.
 
   bool operand() const { return !names.starts_with('-'); }
   bool takes_path() const {
@@ -35,6 +36,11 @@ struct Option {
 using Options = std::vector<Option>;
 
 Options operator+(Options first, const Options& second);
+
+inline constexpr const char* kGeneralGroup = "Caches, threads and the log";
+
+// Puts them all under one heading.
+Options Grouped(const std::string& group, Options options);
 
 // The targets must outlive the options.
 Option Flag(std::string names, std::string help, bool& target);

@@ -87,47 +87,49 @@ Option PrefetchOption(image::ImageOptions& target, WorkspaceOptions& reading) {
 }
 
 Options PackSettings::Describe() {
-  return Options{
-             {"--format", "lz4s|lz4s1|lz4|xz",
-              "The format to write (default lz4s, which is version 2, or what -o ends in)",
-              [this](const std::string& name) {
-                format = std::ranges::find(kWritten, name, &Written::name)->format;
-              }},
-             LevelOption(pack, level_given),
-             DenseOption(pack),
-             Text("--base", "OLD",
-                  "Copy what has not changed from this image, without encoding it again; OLD may "
-                  "be the output",
-                  base),
-             Flag("--force", "Overwrite the output", force),
-             Flag("--rm", "Remove the input file once the output is verified and synced", remove),
-             Flag("--recompress", "Convert a compressed file: pack what it decodes to", recompress),
-             Flag("--raw", "Pack a compressed file's bytes as they are", raw),
-             Text("--filter", "NAME", "For xz: x86, arm64 or delta:N", pack.filter),
-             Flag("--tar", "Make an image of a tar, zip, 7z or other archive, compressed or not",
-                  tar),
-             Flag("--layer", "With --tar: turn OCI whiteouts into those of overlayfs", layer),
-             Flag("--oci",
-                  "Make one image of all layers of LAYOUT[:TAG], docker://IMAGE or a 'docker save' "
-                  "file",
-                  oci),
-             Flag("--dereference",
-                  "For a folder: store what symbolic links lead to, in their place", dereference),
-             Texts("--exclude", "GLOB",
-                   "Leave out what matches, as in gitignore or tar; repeatable", image.excludes),
-             {"-X,--exclude-from", "FILE",
-              "The same for each line of this file, or of - for standard input",
-              [this](const std::string& path) { ReadPatterns(path, *this); }, Option::kAny},
-             Flag("--keep-going",
-                  "Leave out of an image what cannot be read or keeps changing; the status is then "
-                  "1",
-                  keep_going),
-             PrefetchOption(image, reading),
-             {"--owner", "UID:GID", "Give every file of an image this owner",
-              [this](const std::string& text) { image.owner = ParseOwner(text); }},
-             Flag("--json-map", "Store a map of the JSON document, for 'lz4sfs json'", json_map),
-         } +
-         MapOptions(map) + ReadingOptions(reading);
+  const Options general = {
+      {"--format", "lz4s|lz4s1|lz4|xz",
+       "The format to write (default lz4s, which is version 2, or what -o ends in)",
+       [this](const std::string& name) {
+         format = std::ranges::find(kWritten, name, &Written::name)->format;
+       }},
+      LevelOption(pack, level_given),
+      DenseOption(pack),
+      Flag("--force", "Overwrite the output", force),
+      Flag("--recompress",
+           "Pack what a compressed file decodes to, or what a mount of a folder shows", recompress),
+  };
+  const Options for_images = {
+      Texts("--exclude", "GLOB", "Leave out what matches, as in gitignore or tar; repeatable",
+            image.excludes),
+      {"-X,--exclude-from", "FILE", "The same for each line of this file; - is standard input",
+       [this](const std::string& path) { ReadPatterns(path, *this); }, Option::kAny},
+      Flag("--keep-going", "Leave out what cannot be read or keeps changing; the status is then 1",
+           keep_going),
+      Flag("--dereference", "For a folder: store what symbolic links lead to, in their place",
+           dereference),
+      {"--owner", "UID:GID", "Give every file this owner",
+       [this](const std::string& text) { image.owner = ParseOwner(text); }},
+      Text("--base", "OLD",
+           "Copy what has not changed from this image, without encoding it again; OLD may be the "
+           "output",
+           base),
+      PrefetchOption(image, reading),
+      Flag("--tar", "Make an image of a tar, zip, 7z or other archive, compressed or not", tar),
+      Flag("--layer", "With --tar: turn OCI whiteouts into those of overlayfs", layer),
+      Flag("--oci",
+           "Make one image of all layers of LAYOUT[:TAG], docker://IMAGE or a 'docker save' file",
+           oci),
+  };
+  const Options for_files = {
+      Flag("--rm", "Remove the input file once the output is verified and synced", remove),
+      Flag("--raw", "Pack a compressed file's bytes as they are", raw),
+      Text("--filter", "NAME", "For xz: x86, arm64 or delta:N", pack.filter),
+      Flag("--json-map",
+           "Store a map of the JSON document, for 'lz4sfs json' and 'mount --json-tree'", json_map),
+  };
+  return general + Grouped("Images", for_images) +
+         Grouped("Single files", for_files + MapOptions(map)) + ReadingOptions(reading);
 }
 
 void PackSettings::Check() const {
