@@ -167,6 +167,7 @@ class Job {
 
   void Run() {
     const bool image = settings_.tar || settings_.oci || S_ISDIR(status_.st_mode);
+    progress_.is_image = image;
     if (image && format_ != Format::kLz4s2)
       Fail(ErrorKind::kUsage, "only the lz4s format can hold an image");
     const std::optional<struct stat> replaced = LookAtOutput(output_);

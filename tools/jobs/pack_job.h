@@ -42,6 +42,7 @@ struct PackProgress {
   std::atomic<uint64_t> total = 0;  // 0 if it is unknown.
   std::atomic<uint64_t> read = 0;
   std::atomic<uint64_t> written = 0;
+  std::atomic<bool> is_image = false;
   std::atomic<uint64_t> left_out = 0;  // By --keep-going.
 };
 

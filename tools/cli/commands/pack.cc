@@ -49,16 +49,28 @@ class PackFiles final : public Command {
                           PackOne(input, job.output);
                         }));
     }
+    AdviseOnTinyFiles();
     return status;
   }
 
-  void PackOne(const std::string& input, const std::string& output) const {
+  // Each file has a header, checksums and a trailer of its own.
+  void AdviseOnTinyFiles() const {
+    const bool many = packed_.files > 1 || !settings_.reading.read.dictionaries.empty();
+    if (!many || packed_.written <= packed_.read || packed_.read > packed_.files * 4 * kKiB) return;
+    settings_.reading.warn(fmt::format(
+        "{} became {}: files this small shrink only together, so pack their folder into one image",
+        HumanSize(packed_.read), HumanSize(packed_.written)));
+  }
+
+  void PackOne(const std::string& input, const std::string& output) {
     PackProgress state;
     {
       const Progress bar(FileNameOf(input), quiet_,
                          [&] { return Progress::State{state.read, state.total, state.written}; });
       Pack(input, output, settings_, state);
     }
+    if (!state.is_image)
+      packed_ = {packed_.files + 1, packed_.read + state.read, packed_.written + state.written};
     if (quiet_ || isatty(STDERR_FILENO) == 0 || output == "-") return;
     fmt::print(stderr, "{}: {} packed to {}\n", Printable(output), HumanSize(state.read),
                HumanSize(state.written));
@@ -68,6 +80,11 @@ class PackFiles final : public Command {
   std::string output_;
   bool quiet_ = false;
   PackSettings settings_;
+  struct {
+    uint64_t files = 0;
+    uint64_t read = 0;
+    uint64_t written = 0;
+  } packed_;  // Single files only.
 };
 
 }  // namespace
