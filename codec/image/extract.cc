@@ -181,6 +181,11 @@ class Extraction {
     Warn(link, "this hard link to a file that was left out");
   }
 
+  mode_t ModeOf(const Inode& inode) const {
+    if ((inode.flags & Inode::kModeImplied) == 0) return inode.mode;
+    return ((inode.mode & S_IWUSR) != 0 ? inode.mode | 0222 : inode.mode) & ~options_.umask;
+  }
+
   // The owner comes first, since changing it clears set-id bits and capabilities.
   void Restore(int fd, const Item& item, bool opened_as_path) {
     const Inode inode = image_.GetInode(item.number);
@@ -201,7 +206,7 @@ class Extraction {
         if (name == kAccessAcl) kept_bits &= ~077;
       }
     }
-    const mode_t mode = inode.mode & kept_bits;
+    const mode_t mode = ModeOf(inode) & kept_bits;
     if (!S_ISLNK(inode.mode) &&
         (opened_as_path ? chmod(path.c_str(), mode) : fchmod(fd, mode)) != 0) {
       Warn(item, "the mode");

@@ -12,6 +12,7 @@ struct ExtractOptions {
   bool force = false;
   NeededFiles needed;
   unsigned threads = 1;
+  mode_t umask = 022;  // For the members of an archive that state no mode.
   // The calls below come one at a time.
   // Gets what this user or filesystem cannot restore: devices, and some extended attributes.
   std::function<void(const std::string&)> on_warning;

@@ -204,7 +204,7 @@ void ImagePacker::Finish(std::string_view oci_config) {
     container.AddSection(kOciConfigSection, lz4s::v2::ContainerWriter::Need::kOptional,
                          AsBytes(oci_config));
   }
-  tree_.Write(container);
+  tree_.WriteImage(container);
   packer_.Finish();
 }
 

@@ -30,6 +30,7 @@ struct Member {
   // The node of its folder in the TreeBuilder, if that is known. It spares the walk along the path.
   std::optional<uint32_t> folder;
   uint32_t mode = 0;
+  bool mode_implied = false;  // The archive states none, and `mode` is what a umask of 022 gives.
   uint32_t uid = 0;
   uint32_t gid = 0;
   timespec mtime{};

@@ -171,7 +171,12 @@ class TreeBuilder::TableWriter {
   Spool values_;
 };
 
-void TreeBuilder::Write(lz4s::v2::SectionWriter& out, uint64_t header_flags) {
+void TreeBuilder::WriteImage(lz4s::v2::SectionWriter& out) {
+  for (Node& node : nodes_) node.flags &= ~Inode::kModeImplied;
+  TableWriter(*this).Write(out, 0);
+}
+
+void TreeBuilder::WriteList(lz4s::v2::SectionWriter& out, uint64_t header_flags) {
   TableWriter(*this).Write(out, header_flags);
 }
 

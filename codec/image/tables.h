@@ -46,6 +46,8 @@ struct Inode {
   static constexpr uint32_t kSparse = 1;
   static constexpr uint32_t kWhiteout = 2;
   static constexpr uint32_t kOpaque = 4;
+  // Only in the list of an archive, never in an image. See Member::mode_implied.
+  static constexpr uint32_t kModeImplied = 0x8000;
 
   uint32_t mode = 0;
   uint32_t uid = 0;

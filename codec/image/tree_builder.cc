@@ -16,6 +16,10 @@ bool IsOverlayXattr(const Xattrs::value_type& xattr) {
          xattr.first.starts_with("user.fuseoverlayfs.");
 }
 
+void SetFlag(uint16_t& flags, uint32_t flag, bool on) {
+  flags = static_cast<uint16_t>(on ? flags | flag : flags & ~flag);
+}
+
 void CheckName(std::string_view name) {
   if (name.size() > limits::kNameSize) {
     Fail(ErrorKind::kLimit, "a name is longer than the limit of {} bytes", limits::kNameSize);
@@ -47,6 +51,7 @@ std::string NormalPath(std::string_view path) {
 
 TreeBuilder::TreeBuilder(Whiteouts whiteouts, Owner implied_owner) : whiteouts_(whiteouts) {
   implied_folder_.mode = S_IFDIR | 0755;
+  implied_folder_.mode_implied = true;
   implied_folder_.uid = implied_owner.uid;
   implied_folder_.gid = implied_owner.gid;
   NewNode(implied_folder_);
@@ -136,8 +141,9 @@ void TreeBuilder::SetSize(NodeId file, const Member& member) {
   if (member.size > limits::kContentSize) Fail(ErrorKind::kLimit, "it is over the limit of 1 EiB");
   Node& node = nodes_[file];
   node.size = member.size;
-  node.flags = member.DataSize() != member.size ? Inode::kSparse : 0;
-  if (node.flags != 0) sparse_data_[file] = member.data;
+  const bool sparse = member.DataSize() != member.size;
+  SetFlag(node.flags, Inode::kSparse, sparse);
+  if (sparse) sparse_data_[file] = member.data;
 }
 
 uint32_t TreeBuilder::NumberOfValue(std::string value) {
@@ -149,6 +155,7 @@ uint32_t TreeBuilder::NumberOfValue(std::string value) {
 void TreeBuilder::SetAttributes(NodeId id, const Member& member) {
   Node& node = nodes_[id];
   node.mode = static_cast<uint16_t>(member.mode);
+  SetFlag(node.flags, Inode::kModeImplied, member.mode_implied);
   node.uid = member.uid;
   node.gid = member.gid;
   node.mtime_seconds = member.mtime.tv_sec;

@@ -70,8 +70,10 @@ class TreeBuilder {
   // For each node, whether a name still leads to it.
   std::vector<bool> Reachable() const;
 
-  // Leaves the builder empty, and of no further use.
-  void Write(lz4s::v2::SectionWriter& out, uint64_t header_flags = 0);
+  // These two write the tables of an image, and the list of an archive. They leave the builder
+  // empty, and of no further use.
+  void WriteImage(lz4s::v2::SectionWriter& out);
+  void WriteList(lz4s::v2::SectionWriter& out, uint64_t header_flags = 0);
 
  private:
   static constexpr uint32_t kNone = NameTable::kNone;

@@ -124,7 +124,7 @@ void LayerStack::WriteRoot(std::string_view config, Sink& out) const {
   lz4s::v2::ContainerWriter root(out, kZstdLevel);
   root.AddSection(image::kOciConfigSection, Need::kOptional, AsBytes(config));
   root.AddSection(kLayersSection, Need::kRequired, RecordBytes(sizes));
-  tree.Write(root);
+  tree.WriteImage(root);
   root.Finish();
 }
 

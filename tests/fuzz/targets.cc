@@ -143,7 +143,7 @@ std::vector<ByteVector> ImageSeeds() {
   tree.Add({.path = "a/.wh.gone", .mode = S_IFREG});
   MemorySink out;
   lz4s::v2::ContainerWriter writer(out);
-  tree.Write(writer);
+  tree.WriteImage(writer);
   writer.Finish();
   Sections sections = SectionsOf(out.bytes);
   std::vector<ByteVector> parts;

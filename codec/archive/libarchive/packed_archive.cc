@@ -133,7 +133,7 @@ class PackedArchive final : public Archive {
         table.spans.back().decoded.size += member.size;
       }
     });
-    tree.Write(out, image::TreeHeader::kNoOwners);
+    tree.WriteList(out, image::TreeHeader::kNoOwners);
     SaveSpans(table, out);
   }
 

@@ -116,7 +116,7 @@ class PlainArchive final : public Archive {
       return;
     }
     if (format_.vet != nullptr && !options.on_damage) format_.vet(*input_->Seekable(), listed_size);
-    tree.Write(out);
+    tree.WriteList(out);
   }
 
   Data OpenData(const lz4s::v2::SectionReader& list) const override {

@@ -122,10 +122,14 @@ Header ReadHeader(const SourcePtr& file, Password& password) {
   return header;
 }
 
+uint32_t StatedMode(const Entry& entry) {
+  constexpr uint32_t kHasUnixMode = 0x8000;
+  return (entry.attributes & kHasUnixMode) != 0 ? entry.attributes >> 16 : 0;
+}
+
 uint32_t ModeOf(const Entry& entry) {
   constexpr uint32_t kReadOnly = 1;
-  constexpr uint32_t kHasUnixMode = 0x8000;
-  const uint32_t mode = (entry.attributes & kHasUnixMode) != 0 ? entry.attributes >> 16 : 0;
+  const uint32_t mode = StatedMode(entry);
   if (entry.is_folder) return S_IFDIR | (mode != 0 ? mode & 07777 : 0755);
   if (S_ISLNK(mode) && entry.has_data) return S_IFLNK | 0777;
   if (mode != 0) return S_IFREG | (mode & 07777);

@@ -28,7 +28,9 @@ bool IsStartHeader(Bytes head);
 Range LocateHeader(const Source& file);
 Header ReadHeader(const SourcePtr& file, Password& password);
 
-// Its type and permissions.
+// 0 if it has none.
+uint32_t StatedMode(const Entry& entry);
+// Its type and permissions, stated or implied.
 uint32_t ModeOf(const Entry& entry);
 
 }  // namespace lz4sfs::archives::seven_zip

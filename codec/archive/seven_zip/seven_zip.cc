@@ -88,7 +88,8 @@ class Reader final : public MemberReader {
   }
 
   image::Member Describe(const Entry& entry) {
-    image::Member member{.path = NameOf(entry), .mode = ModeOf(entry)};
+    image::Member member{
+        .path = NameOf(entry), .mode = ModeOf(entry), .mode_implied = StatedMode(entry) == 0};
     if (entry.time != 0) member.mtime = image::FromWindowsTime(entry.time);
     if (S_ISLNK(member.mode)) {
       InMember(member, [&] {
@@ -164,7 +165,7 @@ class SevenZip final : public Archive {
     ListMembers(reader, options, [&](const image::Member& member) {
       if (const auto file = tree.Add(member)) tree.SetContent(*file, reader.offset());
     });
-    tree.Write(out, image::TreeHeader::kNoOwners);
+    tree.WriteList(out, image::TreeHeader::kNoOwners);
     SaveSpans(table, out);
   }
 

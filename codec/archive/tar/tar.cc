@@ -27,7 +27,7 @@ class Tar final : public Archive {
         tree.placements().Add({stored.offset + data.offset, data.size});
       tree.SetPlacement(*node, tree.placements().EndFile());
     });
-    tree.Write(out);
+    tree.WriteList(out);
   }
 
   Data OpenData(const lz4s::v2::SectionReader& /*list*/) const override { return {}; }

@@ -61,13 +61,20 @@ void ReadLargeNumbers(Bytes field, Entry& entry) {
     entry.disk = in.Take<uint32_t>();
 }
 
+// 0 if it has none.
+uint32_t StatedMode(uint8_t system, uint32_t attributes) {
+  return system == kUnix || system == kMacOs ? attributes >> 16 : 0;
+}
+
 uint32_t ModeOf(uint8_t system, uint32_t attributes, std::string_view path, uint64_t size) {
   constexpr uint32_t kDosReadOnly = 0x01;
   constexpr uint32_t kDosFolder = 0x10;
-  uint32_t mode = system == kUnix || system == kMacOs ? attributes >> 16 : 0;
+  uint32_t mode = StatedMode(system, attributes);
   const bool marked = S_ISDIR(mode) || (IsLikeDos(system) && (attributes & kDosFolder) != 0);
   const bool folder = path.ends_with('/') || (marked && size == 0);
-  if (mode == 0) mode = IsLikeDos(system) && (attributes & kDosReadOnly) != 0 ? 0444 : 0664;
+  // On a folder, Windows means by that mark only that it has an icon of its own.
+  const bool read_only = IsLikeDos(system) && (attributes & kDosReadOnly) != 0 && !folder;
+  if (mode == 0) mode = read_only ? 0444 : 0644;
   if (folder) return S_IFDIR | (mode & 07777) | (S_ISDIR(mode) ? 0 : 0111);
   // What was read from a pipe or a device has that type, and data like any file.
   return S_ISLNK(mode) ? S_IFLNK | 0777 : S_IFREG | (mode & 07777);
@@ -167,6 +174,7 @@ Entry EntryParser::Parse(const CommonFields& fields, Bytes rest, const Listed& l
   if (listed.system == kDos && member.path.find('/') == std::string::npos)
     std::ranges::replace(member.path, '\\', '/');
   member.mode = ModeOf(listed.system, listed.attributes, member.path, entry.size);
+  member.mode_implied = StatedMode(listed.system, listed.attributes) == 0;
   if (S_ISREG(member.mode)) member.size = entry.size;
   if (member.size != 0) member.data = {{0, member.size}};
   return entry;

@@ -183,7 +183,7 @@ class Zip final : public Archive {
       opener_.CheckPassword(smallest_locked->first, smallest_locked->second);
     }
     records.Write(BytesOf(Record{end, {}}));
-    tree.Write(out, image::TreeHeader::kNoOwners);
+    tree.WriteList(out, image::TreeHeader::kNoOwners);
     out.AddSection(kMembersSection, lz4s::v2::SectionWriter::Need::kRequired, records);
   }
 

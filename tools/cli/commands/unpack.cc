@@ -132,6 +132,7 @@ class Unpack final : public Command {
     image::ExtractOptions options{.force = force_,
                                   .needed = Needed(file),
                                   .threads = reading_.threads,
+                                  .umask = umask_,
                                   .on_warning = reading_.warn};
     options.on_data = [this](uint64_t count) {
       done_ += count;
@@ -156,6 +157,7 @@ class Unpack final : public Command {
   }
 
   int Run() override {
+    umask(umask_ = umask(0));
     Workspace workspace(reading_);
     Attempt("unpack", source_, [&] {
       const StoredFile file = OpenFile(workspace, source_);
@@ -173,6 +175,7 @@ class Unpack final : public Command {
 
   std::string source_;
   std::string output_;
+  mode_t umask_ = 0;
   bool force_ = false;
   bool keep_going_ = false;
   bool no_archives_ = false;
