@@ -15,6 +15,7 @@
 #include "codec/base/cancel.h"
 #include "codec/base/thread_pool.h"
 #include "codec/image/folder_cursor.h"
+#include "codec/image/selection.h"
 #include "codec/io/output_folder.h"
 
 namespace lz4sfs::image {
@@ -35,11 +36,12 @@ class Extraction {
       : image_(image), content_(content), options_(options) {}
 
   void Run(const std::string& path) {
+    const Selection selection(image_, options_.paths);
     const std::string action = fmt::format("cannot write '{}'", path);
     OutputFolder out =
         InContext(action, [&] { return OutputFolder(path, options_.force, options_.needed); });
     FolderCursor cursor(out.fd(), folders_);
-    MakeFolders(cursor);
+    MakeFolders(selection, cursor);
     MakeFiles(out.fd());
     FolderCursor second(out.fd(), folders_);
     for (const Item& link : links_) Named(link, [&] { Link(second, cursor, link); });
@@ -75,11 +77,11 @@ class Extraction {
   }
 
   // Also plans the rest.
-  void MakeFolders(FolderCursor& cursor) {
+  void MakeFolders(const Selection& selection, FolderCursor& cursor) {
     // The folders above the entry: the size of each one's path with its slash, and its number.
     std::vector<std::pair<size_t, uint32_t>> above = {{0, 0}};
     std::vector<bool> seen(image_.inode_count());
-    image_.Walk(kRoot, [&](const std::string& path, InodeNumber number, const Inode& inode) {
+    selection.Walk([&](const std::string& path, InodeNumber number, const Inode& inode) {
       const size_t start = path.rfind('/') + 1;
       while (above.back().first != start) above.pop_back();
       Item item{{above.back().second, static_cast<uint32_t>(above.size()), path.substr(start)},

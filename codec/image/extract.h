@@ -9,6 +9,7 @@
 namespace lz4sfs::image {
 
 struct ExtractOptions {
+  std::vector<std::string> paths;  // If there are any, only these, and all below them.
   bool force = false;
   NeededFiles needed;
   unsigned threads = 1;

@@ -33,7 +33,7 @@ void AddOption(CLI::App& app, const Option& option) {
     return true;
   };
   CLI::Option* added = app.add_option(option.names, set, option.help)->type_name(option.value);
-  const bool many = option.count == Option::kAny || option.count == Option::kOneOrMore;
+  const bool many = option.repeatable();
   if (many && option.operand()) added->expected(-1);
   added->multi_option_policy(many ? CLI::MultiOptionPolicy::TakeAll
                                   : CLI::MultiOptionPolicy::TakeLast);

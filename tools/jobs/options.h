@@ -3,6 +3,8 @@
 // An option is described once. The command line, `-o`, the C library, the manual and the shell
 // completions all work from that description.
 
+#include <algorithm>
+#include <array>
 #include <functional>
 #include <string>
 #include <string_view>
@@ -23,9 +25,11 @@ struct Option {
   std::string group;  // Its heading in the help. Empty for those that are a command's own.
 
   bool operand() const { return !names.starts_with('-'); }
+  bool repeatable() const { return count == kAny || count == kOneOrMore; }
   bool takes_path() const {
-    return value == "FILE" || value == "DIR" || value == "OUT" || value == "OLD" ||
-           value == "SOCKET";
+    constexpr std::array<std::string_view, 6> kPaths = {"FILE", "DIR",  "OUT",
+                                                        "OLD",  "DICT", "SOCKET"};
+    return std::ranges::find(kPaths, value) != kPaths.end();
   }
   // "cache-size", or nothing for an operand.
   std::string LongName() const;

@@ -24,9 +24,9 @@ std::string ManSections() {
     std::string usage = about.name;
     std::string list;
     for (const Option& option : command->options()) {
-      const bool optional = option.count == Option::kOptional;
+      const bool optional = option.count == Option::kOptional || option.count == Option::kAny;
       if (option.operand()) usage += optional ? " [" + option.names + "]" : " " + option.names;
-      if (option.operand() && option.count == Option::kOneOrMore) usage += "...";
+      if (option.operand() && option.repeatable()) usage += "...";
       list +=
           fmt::format(".TP\n\\fB{}\\fR \\fI{}\\fR\n{}\n", Roff(Replaced(option.names, ',', ", ")),
                       Roff(option.value), Roff(option.help));

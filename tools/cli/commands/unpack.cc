@@ -64,7 +64,8 @@ class Unpack final : public Command {
         "unpack",
         "Restore a file, or the tree of an image or archive",
         "The output is the source's name without its suffix. It appears only when it is complete.",
-        {"lz4sfs unpack big.json.lz4s", "lz4sfs unpack root.lz4s -o root/"}};
+        {"lz4sfs unpack big.json.lz4s", "lz4sfs unpack root.lz4s -o root/",
+         "lz4sfs unpack source.tar.xz docs src/main.c -o part/"}};
   }
 
   Options options() override {
@@ -72,6 +73,8 @@ class Unpack final : public Command {
         Options{
             Text("SOURCE", "", "A file, a URL, docker://IMAGE, or - for standard input", source_,
                  Option::kRequired),
+            Texts("PATH", "", "Only these files and folders of the tree, under their whole paths",
+                  paths_),
             Text("-o,--output", "OUT", "The file or folder to write, or - for standard output",
                  output_),
             Flag("--force", "Overwrite it; in a folder, replace the entries that the tree has too",
@@ -128,8 +131,11 @@ class Unpack final : public Command {
 
   void RestoreTree(const StoredFile& file, const MemberTree& tree) {
     const std::string output = Output(file, true);
-    if (output == "-") Fail(ErrorKind::kUsage, "a tree cannot go to standard output");
-    image::ExtractOptions options{.force = force_,
+    if (output == "-")
+      Fail(ErrorKind::kUsage,
+           "a tree cannot go to standard output: 'lz4sfs cat' prints one member");
+    image::ExtractOptions options{.paths = paths_,
+                                  .force = force_,
                                   .needed = Needed(file),
                                   .threads = reading_.threads,
                                   .umask = umask_,
@@ -150,7 +156,7 @@ class Unpack final : public Command {
             ReportError(Error(error.kind(), fmt::format("left out '{}': {}", path, error.what())));
       };
     }
-    total_ = tree.tables().header().file_bytes;
+    if (paths_.empty()) total_ = tree.tables().header().file_bytes;
     const Source& content = tree.data().Reader()->ForOnePass();
     const GentleSignals signals;
     image::Extract(tree.tables(), content, output, options);
@@ -162,10 +168,15 @@ class Unpack final : public Command {
     Attempt("unpack", source_, [&] {
       const StoredFile file = OpenFile(workspace, source_);
       const Progress bar(file.name(), quiet_, [this] { return Progress::State{done_, total_}; });
-      const bool as_file = no_archives_ || output_ == "-" || (output_.empty() && source_ == "-");
+      const bool as_file =
+          no_archives_ ||
+          (paths_.empty() && (output_ == "-" || (output_.empty() && source_ == "-")));
       const ContentPtr content = FindContent(file);
       if (const MemberTreePtr tree = as_file && content ? nullptr : FindMembers(file)) {
         RestoreTree(file, *tree);
+      } else if (!paths_.empty()) {
+        Fail(ErrorKind::kUsage, "it is one file, and has no member '{}': -o names the output",
+             paths_[0]);
       } else {
         RestoreFile(file, *content);
       }
@@ -174,6 +185,7 @@ class Unpack final : public Command {
   }
 
   std::string source_;
+  std::vector<std::string> paths_;
   std::string output_;
   mode_t umask_ = 0;
   bool force_ = false;
