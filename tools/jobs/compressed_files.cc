@@ -1,0 +1,88 @@
+#include "tools/jobs/compressed_files.h"
+
+#include <fcntl.h>
+
+#include <set>
+
+#include "codec/base/text.h"
+#include "codec/formats/formats.h"
+#include "codec/io/file.h"
+#include "codec/net/url.h"
+
+namespace lz4sfs::tools {
+namespace {
+
+// Also true for "x.7z.002".
+bool HasKnownName(const std::string& name) {
+  const size_t dot = std::min(name.rfind('.'), name.size());
+  uint64_t counter = 0;
+  return DecodeName(WholeName(name)) ||
+         (name.size() - dot > 3 && ParseNumber(name.substr(dot + 1), counter) &&
+          DecodeName(name.substr(0, dot)));
+}
+
+bool HasKnownStart(const std::string& path) try {
+  ByteVector head(ArchiveFormat::kHeadSize);
+  head.resize(ReadFully(OpenPath(path, O_RDONLY | O_NONBLOCK).get(), head));
+  const FileFormat format = SniffMagic(head);
+  // Two bytes of magic are too often met by chance.
+  if (format.stream == Format::kGzip) return head.size() > 3 && head[2] == 8 && head[3] < 0x20;
+  return format.known() && format.stream != Format::kCompress;
+} catch (const Error&) {
+  return true;
+}
+
+// The names of the other pieces that the file stands for.
+std::set<std::string> OtherPieces(const std::string& path, Workspace& workspace) {
+  std::set<std::string> names;
+  const Siblings beside = workspace.SiblingsOf(path);
+  try {
+    const SourcePtr file = workspace.OpenSource(path);
+    const Siblings noting = [&](const std::string& name) {
+      names.insert(name);
+      return beside(name);
+    };
+    if (JoinPieces(file, FileNameOf(path), noting, false) == file) names.clear();
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): whoever opens it meets that again.
+  }
+  return names;
+}
+
+void Collect(const std::string& folder, Workspace& workspace, std::vector<std::string>& paths) {
+  const std::string prefix = folder.ends_with('/') ? folder : folder + "/";
+  std::vector<FolderEntry> entries;
+  try {
+    entries = ListFolder(OpenPath(folder, O_RDONLY | O_DIRECTORY).get());
+  } catch (const Error&) {
+    paths.push_back(folder);
+  }
+  std::vector<std::string> names;
+  std::set<std::string> pieces;
+  for (const FolderEntry& entry : entries) {
+    const std::string path = prefix + entry.name;
+    struct stat status{};
+    const bool seen = lstat(path.c_str(), &status) == 0;
+    if (S_ISDIR(status.st_mode)) {
+      Collect(path, workspace, paths);
+    } else if (!seen || (S_ISLNK(status.st_mode) && stat(path.c_str(), &status) != 0)) {
+      if (!seen || HasKnownName(entry.name)) names.push_back(entry.name);
+    } else if (S_ISREG(status.st_mode) && (HasKnownName(entry.name) || HasKnownStart(path))) {
+      names.push_back(entry.name);
+      pieces.merge(OtherPieces(path, workspace));
+    }
+  }
+  for (const std::string& name : names) {
+    if (!pieces.contains(name)) paths.push_back(prefix + name);
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> CompressedFilesBelow(const std::string& folder, Workspace& workspace) {
+  std::vector<std::string> paths;
+  Collect(folder, workspace, paths);
+  std::ranges::sort(paths);
+  return paths;
+}
+
+}  // namespace lz4sfs::tools
