@@ -58,20 +58,22 @@ set(COMMON_HEADERS <algorithm> <array> <atomic> <chrono> <condition_variable> <d
   <list> <map> <memory> <mutex> <optional> <span> <string> <thread> <unordered_map> <vector>
   <fmt/core.h>)
 
-# A layer is a static library of all the sources in its folder.
-function(add_layer name)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cc)
+# A layer is a static library of all the sources in some folders.
+function(add_layer name folders)
+  list(TRANSFORM folders APPEND /*.cc)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folders})
   add_library(lz4sfs_${name} STATIC ${sources})
   target_include_directories(lz4sfs_${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(lz4sfs_${name} PUBLIC ${ARGN})
   target_precompile_headers(lz4sfs_${name} PRIVATE ${COMMON_HEADERS})
 endfunction()
 
-add_layer(codec PkgConfig::CODECS BZip2::BZip2 simdjson::simdjson fmt::fmt Threads::Threads
+add_layer(codec codec PkgConfig::CODECS BZip2::BZip2 simdjson::simdjson fmt::fmt Threads::Threads
   ${CMAKE_DL_LIBS})
 target_include_directories(lz4sfs_codec SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
-add_layer(cache lz4sfs_codec)
-add_layer(fs lz4sfs_cache PkgConfig::FUSE spdlog::spdlog)
+add_layer(cache cache lz4sfs_codec)
+add_layer(trees "fs/log;fs/tree;fs/folder" lz4sfs_cache spdlog::spdlog)
+add_layer(fs "fs/store;fs/control;fs/fuse" lz4sfs_trees PkgConfig::FUSE)
 target_compile_definitions(lz4sfs_fs PRIVATE FUSE_USE_VERSION=312)
 add_subdirectory(tools)
 add_subdirectory(packaging)

@@ -46,7 +46,7 @@ Verdict Classifier::Classify(const Look& look, const PieceSet& pieces, const std
     if (verdict.shape == Shape::kUnpacked) {
       verdict = {};
       const std::string message = fmt::format("'{}' is shown as it is: {}", name, error.what());
-      if (IsNews(message)) Log(Severity::kWarning, message);
+      if (IsNews(message)) workspace_.options.warn(message);
     }
   }
   lock.lock();
