@@ -135,19 +135,10 @@ class FolderWalk {
   }
 
   static Member Describe(int fd, const struct stat& status, const std::string& path, bool as_path) {
-    Member member;
-    member.path = path;
-    member.mode = status.st_mode;
-    member.uid = status.st_uid;
-    member.gid = status.st_gid;
-    member.mtime = status.st_mtim;
-    member.device = status.st_rdev;
+    Member member = MemberOf(status, path);
     member.xattrs = ReadXattrs(fd, as_path);
     if (S_ISLNK(status.st_mode)) member.link_target = ReadLinkAt(fd, "");
-    if (S_ISREG(status.st_mode)) {
-      member.size = static_cast<uint64_t>(status.st_size);
-      member.data = DataRanges(fd, member.size);
-    }
+    if (S_ISREG(status.st_mode)) member.data = DataRanges(fd, member.size);
     return member;
   }
 
@@ -172,6 +163,16 @@ class FolderWalk {
 };
 
 }  // namespace
+
+Member MemberOf(const struct stat& status, const std::string& path) {
+  return {.path = path,
+          .mode = status.st_mode,
+          .uid = status.st_uid,
+          .gid = status.st_gid,
+          .mtime = status.st_mtim,
+          .size = S_ISREG(status.st_mode) ? static_cast<uint64_t>(status.st_size) : 0,
+          .device = status.st_rdev};
+}
 
 void PackFolder(const std::string& folder, const OwnOutput& output, bool dereference,
                 ImagePacker& packer) {

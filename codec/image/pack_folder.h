@@ -15,7 +15,11 @@ struct OwnOutput {
   // The entry that it will replace, if any.
   struct stat folder{};
   std::string name;
+  bool replaces = false;  // That entry exists.
 };
+
+// As far as `status` tells.
+Member MemberOf(const struct stat& status, const std::string& path);
 
 // Adds `folder` and all below it, in the order of their names, but for the output and an earlier
 // one in its place. A file that cannot be read, or that changes meanwhile, fails by name. With

@@ -13,6 +13,7 @@
 #include "codec/image/pack_folder.h"
 #include "codec/net/url.h"
 #include "codec/oci/pack_oci.h"
+#include "tools/jobs/pack_shown.h"
 
 namespace lz4sfs::tools {
 namespace {
@@ -156,6 +157,10 @@ void PackImage(const std::string& input, const PackSettings& settings, PackOptio
     config = AddOci(input, workspace, packer);
   } else if (settings.tar) {
     AddArchive(OpenFile(workspace, input, Plain::kAcceptedAtLast), options, packer);
+  } else if (settings.recompress) {
+    if (settings.reading.read.digest)
+      Fail(ErrorKind::kUsage, "--digest is for one file, not a folder");
+    PackShown(input, workspace, output, packer);
   } else {
     image::PackFolder(input, output, settings.dereference, packer);
   }

@@ -188,7 +188,8 @@ class Job {
     }
     if (image) {
       image::OwnOutput own{StatOf(file.fd())};
-      if (file.regular()) own = {own.file, StatOf(file.folder()), FileNameOf(output_)};
+      if (file.regular())
+        own = {own.file, StatOf(file.folder()), FileNameOf(output_), replaced.has_value()};
       PackImage(input_, settings_, pack_, own, out, progress_);
       RequireUnchanged();
     } else if (settings_.remove || in_place) {

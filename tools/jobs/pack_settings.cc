@@ -143,6 +143,7 @@ void PackSettings::Check() const {
   refuse(pack.dense && format.value_or(Format::kLz4s2) != Format::kLz4s2,
          "only the lz4s format can be dense");
   refuse(dereference && (tar || oci), "--dereference is for folders");
+  refuse(dereference && recompress, "--dereference and --recompress exclude each other");
   refuse(reading.read.salvage && oci, "--salvage and --oci exclude each other");
   refuse(keep_going && oci, "--keep-going and --oci exclude each other");
   refuse(layer && !tar, "--layer needs --tar");
