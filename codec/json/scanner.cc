@@ -73,8 +73,7 @@ void Scanner::Finish() {
     Scan(AsBytes(" "));
   }
   if (!closers_.empty() || state_ != State::kValue) {
-    FailDamaged("invalid JSON at byte {}: the text ends within a value, so it may be truncated",
-                size);
+    FailInvalid(size, "the text ends within a value, so it may be truncated");
   }
 }
 
@@ -105,10 +104,9 @@ void Scanner::ScanText(Bytes text) {
   size_t valid = 0;
   while (const size_t size = Utf8CharacterSize(chars.substr(valid))) valid += size;
   Scan(text.first(valid));
-  FailDamaged(
-      "invalid JSON at byte {}: it is not UTF-8; if the file is in Latin-1, Windows-1252 "
-      "or another legacy encoding, convert it with iconv",
-      offset_);
+  FailInvalid(offset_,
+              "it is not UTF-8; if the file is in Latin-1, Windows-1252 or another legacy "
+              "encoding, convert it with iconv");
 }
 
 void Scanner::Scan(Bytes text) {
@@ -136,7 +134,7 @@ void Scanner::Scan(Bytes text) {
 inline const uint8_t* Scanner::Structure(const uint8_t* at, const uint8_t* end) {
   while (IsBlank(*at)) {
     constexpr uint64_t kSpaces = 0x2020202020202020;
-    ++at;
+    line_ += *at++ == '\n' ? 1 : 0;
     while (end - at >= 8) {
       const uint64_t others = Load<uint64_t>(at) ^ kSpaces;
       at += std::countr_zero(others) / 8;
@@ -169,7 +167,10 @@ inline const uint8_t* Scanner::Structure(const uint8_t* at, const uint8_t* end) 
 }
 
 inline const uint8_t* Scanner::BeginValue(const uint8_t* at) {
-  if (closers_.empty() && OffsetOf(at) == bare_end_) FailAt(at, "the end of the value");
+  if (closers_.empty()) {
+    if (std::exchange(has_records_, true)) record_line_ = line_;
+    if (OffsetOf(at) == bare_end_) FailAt(at, "the end of the value");
+  }
   if (*at == '"') {
     state_ = State::kString;
     in_key_ = false;
@@ -301,13 +302,18 @@ void Scanner::FailAt(const uint8_t* at, std::string_view expected) const {
   const std::string_view found =
       AsText({at, static_cast<size_t>(std::max(std::countl_one(*at), 1))});
   if (found == kByteOrderMark) {
-    FailDamaged(
-        "invalid JSON at byte {}: a byte-order mark stands there, as where files were joined; "
-        "remove the marks with sed 's/^\\xEF\\xBB\\xBF//'",
-        OffsetOf(at));
+    FailInvalid(OffsetOf(at),
+                "a byte-order mark stands there, as where files were joined; remove the marks with "
+                "sed 's/^\\xEF\\xBB\\xBF//'");
   }
-  FailDamaged("invalid JSON at byte {}: expected {}, found '{}'", OffsetOf(at), expected,
-              Printable(found));
+  FailInvalid(OffsetOf(at), fmt::format("expected {}, found '{}'", expected, Printable(found)));
+}
+
+void Scanner::FailInvalid(uint64_t offset, std::string_view cause) const {
+  // A line that is cut short shows only in a later one.
+  const bool earlier = record_line_ != 0 && record_line_ != line_ && !closers_.empty();
+  FailDamaged("invalid JSON at byte {}: {} (line {}{})", offset, cause, line_,
+              earlier ? fmt::format(", in the record that starts in line {}", record_line_) : "");
 }
 
 }  // namespace lz4sfs::json

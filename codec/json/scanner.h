@@ -16,7 +16,8 @@ constexpr bool IsBlank(uint8_t c) { return c == ' ' || c == '\n' || c == '\r' ||
 std::string UnescapeKey(std::string_view raw);
 
 // Checks JSON text that comes in pieces, and reports its structure. It takes any number of
-// top-level values, a byte-order mark, and NaN and Infinity. Errors name the byte and the cause.
+// top-level values, a byte-order mark, and NaN and Infinity. Errors name the byte, the line and the
+// cause.
 class Scanner {
  public:
   class Listener {
@@ -71,6 +72,7 @@ class Scanner {
   void AddToKey(const uint8_t* from, const uint8_t* to);
   uint64_t OffsetOf(const uint8_t* at) const { return offset_ + static_cast<uint64_t>(at - base_); }
   [[noreturn]] void FailAt(const uint8_t* at, std::string_view expected) const;
+  [[noreturn]] void FailInvalid(uint64_t offset, std::string_view cause) const;
 
   Listener& listener_;
   State state_ = State::kValue;
@@ -80,6 +82,9 @@ class Scanner {
   uint64_t offset_ = 0;
   const uint8_t* base_ = nullptr;   // The byte at `offset_`.
   uint64_t bare_end_ = UINT64_MAX;  // Where the last number or word ended.
+  uint64_t line_ = 1;
+  uint64_t record_line_ = 0;  // Where the open top-level value starts, unless it is the first.
+  bool has_records_ = false;
   bool in_key_ = false;
   bool key_escaped_ = false;
   std::string key_;
