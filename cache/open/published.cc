@@ -13,10 +13,8 @@ using registry::Publication;
 using registry::Reference;
 using registry::RepositoryPtr;
 
-SourcePtr OpenBlocks(Workspace& workspace, const RepositoryPtr& repository,
-                     const registry::PublishedFile& file) {
-  return KeepBlocks(registry::OpenBlob(repository, file.descriptor()), workspace.windows,
-                    workspace.disk, Readahead::kSparing);
+SourcePtr InBlocks(Workspace& workspace, SourcePtr blob) {
+  return KeepBlocks(std::move(blob), workspace.windows, workspace.disk, Readahead::kSparing);
 }
 
 // The content of all layers, joined.
@@ -153,8 +151,13 @@ RepositoryPtr OpenRepository(const Workspace& workspace, const Reference& refere
 
 MemberTreePtr OpenLayerImage(Workspace& workspace, const RepositoryPtr& repository,
                              const registry::PublishedLayer& layer) {
+  return OpenLayerImage(workspace, registry::OpenBlob(repository, layer.file.descriptor()), layer);
+}
+
+MemberTreePtr OpenLayerImage(Workspace& workspace, SourcePtr blob,
+                             const registry::PublishedLayer& layer) {
   try {
-    const StoredFile file(workspace, OpenBlocks(workspace, repository, layer.file), "layer.lz4s",
+    const StoredFile file(workspace, InBlocks(workspace, std::move(blob)), "layer.lz4s",
                           {.digest = layer.file.digest});
     auto tree = std::make_shared<MemberTree>(file, nullptr, image::Whiteouts::kKeep);
     tree->data().Reader();
@@ -173,11 +176,13 @@ StoredFile OpenPublished(Workspace& workspace, const std::string& location) {
   const auto publication = std::make_shared<Publication>(Publication::Read(
       workspace.findings.Get(location, [&] { return Resolve(workspace, *repository, location); })));
   const auto layers = std::make_shared<LayersStream>(workspace, repository, publication);
-  StoredFile root(workspace, OpenBlocks(workspace, repository, publication->root),
-                  fmt::format("{}.lz4s", Split(reference.name, '/').back()),
-                  {.digest = publication->root.digest,
-                   .publication = publication,
-                   .layers = std::make_shared<Layers>(workspace, layers)});
+  StoredFile root(
+      workspace,
+      InBlocks(workspace, registry::OpenBlob(repository, publication->root.descriptor())),
+      fmt::format("{}.lz4s", Split(reference.name, '/').back()),
+      {.digest = publication->root.digest,
+       .publication = publication,
+       .layers = std::make_shared<Layers>(workspace, layers)});
   if (!root.is_image()) FailDamaged("damaged: its merged root has no tree");
   layers->SetSizes(*root.container()->Section(archives::kLayersSection));
   if (workspace.options.platform) {

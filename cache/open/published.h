@@ -15,6 +15,9 @@ registry::RepositoryPtr OpenRepository(
 // Reads the start of its tables.
 MemberTreePtr OpenLayerImage(Workspace& workspace, const registry::RepositoryPtr& repository,
                              const registry::PublishedLayer& layer);
+// The same, given the unchecked bytes of its blob.
+MemberTreePtr OpenLayerImage(Workspace& workspace, SourcePtr blob,
+                             const registry::PublishedLayer& layer);
 
 // The merged root of docker://…, as an image. Its layers are opened when they are first read.
 StoredFile OpenPublished(Workspace& workspace, const std::string& location);

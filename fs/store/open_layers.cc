@@ -31,13 +31,15 @@ OpenLayerPtr OpenLayers::Find(uint64_t key) {
 }
 
 OpenLayerPtr OpenLayers::Open(uint64_t key, const registry::Reference& image,
-                              const registry::PublishedLayer& layer) {
+                              const registry::PublishedLayer& layer,
+                              const OtherRepositories& others) {
   return open_.Keep(key, std::make_shared<Once<OpenLayerPtr>>())->Get([&] {
     const registry::RepositoryPtr repository = catalog_.RepositoryOf(image);
-    const MemberTreePtr members = OpenLayerImage(workspace_, repository, layer);
+    const MemberTreePtr members = OpenLayerImage(
+        workspace_, OpenRoamingBlob(repository, layer.file.descriptor(), others), layer);
     members->data().WillStart(members->tables().prefetch());
     const SourcePtr original =
-        KeepBlocks(registry::OpenBlob(repository, {"", layer.source, layer.source_size}),
+        KeepBlocks(OpenRoamingBlob(repository, {"", layer.source, layer.source_size}, others),
                    workspace_.windows, workspace_.disk);
     return std::make_shared<OpenLayer>(
         OpenLayer{std::make_unique<ImageTree>(members, overlay_), InfoOf(layer),

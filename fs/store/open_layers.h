@@ -2,6 +2,7 @@
 
 #include "codec/base/once.h"
 #include "fs/store/catalog.h"
+#include "fs/store/roaming_blob.h"
 #include "fs/tree/tree.h"
 #include "fs/tree/tree_options.h"
 
@@ -22,10 +23,10 @@ class OpenLayers {
   OpenLayers(Workspace& workspace, Catalog& catalog, image::OverlayNamespace overlay)
       : workspace_(workspace), catalog_(catalog), overlay_(overlay) {}
 
-  // `key` stands for the other two.
+  // `key` stands for the other arguments.
   OpenLayerPtr Find(uint64_t key);
   OpenLayerPtr Open(uint64_t key, const registry::Reference& image,
-                    const registry::PublishedLayer& layer);
+                    const registry::PublishedLayer& layer, const OtherRepositories& others);
 
  private:
   Workspace& workspace_;

@@ -1,5 +1,7 @@
 #include "fs/store/store_tree.h"
 
+#include <map>
+
 #include <unistd.h>
 
 #include "fs/log/log.h"
@@ -186,9 +188,24 @@ class StoreTree final : public HostTree {
 
   OpenLayerPtr LayerOf(const Entry& entry) {
     if (!entry.binding) FailDamaged("damaged: the store's state has lost a layer");
-    OpenLayerPtr layer = layers_.Find(entry.number);
-    return layer != nullptr ? layer
-                            : layers_.Open(entry.number, ImageOf(entry.path), entry.binding->layer);
+    if (OpenLayerPtr layer = layers_.Find(entry.number)) return layer;
+    const Reference image = ImageOf(entry.path);
+    return layers_.Open(entry.number, image, entry.binding->layer,
+                        [this, host = image.host] { return RepositoriesOn(host); });
+  }
+
+  // Those that the store has been asked about.
+  std::vector<registry::RepositoryPtr> RepositoriesOn(const std::string& host) {
+    std::map<std::string, registry::RepositoryPtr> by_name;
+    for (size_t number = 0; const Entry* entry = journal_.At(number); ++number) {
+      const auto image =
+          FolderOf(entry->path).empty() ? ParseImageFolder(entry->path) : std::nullopt;
+      if (image && image->host == host) by_name[image->name] = catalog_.RepositoryOf(*image);
+    }
+    std::vector<registry::RepositoryPtr> repositories;
+    std::ranges::transform(by_name, std::back_inserter(repositories),
+                           [](const auto& each) { return each.second; });
+    return repositories;
   }
 
   uint64_t SizeOf(NodeId file) {

@@ -164,3 +164,15 @@ class Podman(StoreCase):
         self.start_store()
         self.assertEqual(self.run_image(self.lazy), SHOWN)
         self.assertEqual(self.front.seen, [])
+
+    def test_a_shared_layer_outlives_the_repository_that_it_first_came_from(self):
+        self.push("1", "1 3", name="new")
+        for name in ("app", "new"):
+            self.publish(flags="--annotated-tag lazy", name=name)
+        self.start_store()
+        for name in ("app", "new"):
+            self.sh(f"{self.podman} pull -q --tls-verify=false {self.host}/{name}:{self.lazy}")
+        self.disturb = lambda request: "/v2/app/" in request.path and (request.send(404) or True)
+        shown = self.sh(f"{self.podman} {RUN} {self.host}/new:{self.lazy} sha256sum /big")
+        self.assertEqual(shown[:64], hashlib.sha256(self.big).hexdigest())
+        self.assertEqual(self.downloads(name="new"), [])
