@@ -244,7 +244,13 @@ class StoreTree final : public HostTree {
       const Catalog::Verdict verdict =
           catalog_.Find(image, LayerName::Parse(NameOf(path)).value_or(LayerName()));
       if (!verdict.in_image) return old;  // The tag has moved on.
-      if (!verdict.layer) return nullptr;
+      if (!verdict.layer) {
+        // The tag's new image is not published. But podman may have the earlier one, and save it.
+        return old != nullptr &&
+                       catalog_.StartsWith(image, old->binding->publication, verdict.stack)
+                   ? old
+                   : nullptr;
+      }
       if (old != nullptr && old->binding->layer == *verdict.layer) return old;
       // The earlier image needs it on top of other layers.
       if (old != nullptr && old->binding->layer.chain != verdict.layer->chain) return nullptr;

@@ -176,3 +176,13 @@ class Podman(StoreCase):
         shown = self.sh(f"{self.podman} {RUN} {self.host}/new:{self.lazy} sha256sum /big")
         self.assertEqual(shown[:64], hashlib.sha256(self.big).hexdigest())
         self.assertEqual(self.downloads(name="new"), [])
+
+    def test_an_image_can_be_saved_once_its_tag_leads_to_one_that_is_not_published(self):
+        self.publish(flags="--annotated-tag lazy")
+        daemon = self.start_store()
+        self.sh(f"{self.podman} pull -q --tls-verify=false {self.host}/app:{self.lazy}")
+        self.unmount(daemon, "store")
+        self.push(self.lazy, "1 2")
+        self.start_store()
+        self.sh(f"{self.podman} save -o saved.tar {self.host}/app:{self.lazy}; lz4sfs pack --oci saved.tar -o x.lz4s")
+        self.sh("lz4sfs cat x.lz4s big | cmp - 1/big")
