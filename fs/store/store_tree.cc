@@ -35,6 +35,16 @@ Reference ImageOf(const std::string& path) {
   return *image;
 }
 
+// podman and containerd may still have links to its layers, and would only say that a file is
+// missing.
+void WarnOfDistrust(const Reference& image) {
+  const std::string message = fmt::format(
+      "--trust no longer covers the layers that '{}' got from here: remove the images that have "
+      "them, and pull those again",
+      image.Text());
+  if (IsNews(message)) Log(Severity::kWarning, message);
+}
+
 class StoreTree final : public HostTree {
  public:
   StoreTree(const Fd& journal, Workspace& workspace, const Trust& trust, const TreeOptions& options)
@@ -220,7 +230,9 @@ class StoreTree final : public HostTree {
 
   Found FindImage(const std::string& name) {
     const std::optional<Reference> image = ParseImageFolder(name);
-    return image && trust_.MayAccept(*image) ? Show(journal_.AddFolder(name), kDiff) : kMissing;
+    if (image && trust_.MayAccept(*image)) return Show(journal_.AddFolder(name), kDiff);
+    if (image && journal_.FindFolder(name) != nullptr) WarnOfDistrust(*image);
+    return kMissing;
   }
 
   Found FindLayer(const std::string& path) {
@@ -231,8 +243,10 @@ class StoreTree final : public HostTree {
 
   const Entry* Bound(const std::string& path) const {
     const Entry* entry = journal_.FindBinding(path);
-    return entry != nullptr && trust_.Accepts(ImageOf(path), entry->binding->publication) ? entry
-                                                                                          : nullptr;
+    if (entry == nullptr || trust_.Accepts(ImageOf(path), entry->binding->publication))
+      return entry;
+    WarnOfDistrust(ImageOf(path));
+    return nullptr;
   }
 
   // Asks the registry what the folder should show now. Null says to pull the layer in the usual

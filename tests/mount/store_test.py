@@ -82,6 +82,10 @@ class Files(StoreCase):
             if served:
                 self.assertIn(served, Path("home/.local/state/lz4sfs/layers-1.jsonl").read_text())
             self.unmount(daemon, "store")
+        self.start_store("--trust example.org")
+        self.assertFalse(self.folder(0).exists())
+        self.assertRegex(self.log(), "--trust no longer covers .*/app:1'")
+        self.fails("lz4sfs store store", "a store or another mount is there already")
         self.fails("lz4sfs store store --trust app", "HOST", 2)
 
     def test_a_state_that_was_cut_or_damaged_loses_only_that_line(self):

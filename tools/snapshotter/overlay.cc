@@ -17,7 +17,10 @@ void MakeEmptyLayer(const SnapshotTable::Entry& entry, Chain parents) {
   below.st_uid = geteuid();
   below.st_gid = getegid();
   if (!parents.empty() && stat(parents[0].files().c_str(), &below) != 0)
-    FailErrno(fmt::format("cannot reach the files of '{}'", parents[0].snapshot.name()));
+    FailErrno(fmt::format(
+        "cannot reach the files of '{}'{}", parents[0].snapshot.name(),
+        errno == ENOENT ? " (if --trust has been narrowed, remove the images that have this layer)"
+                        : ""));
   const std::string files = entry.files();
   if (mkdir(files.c_str(), 0700) != 0 || chown(files.c_str(), below.st_uid, below.st_gid) != 0 ||
       chmod(files.c_str(), below.st_mode & 07777) != 0 ||

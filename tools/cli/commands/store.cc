@@ -2,6 +2,7 @@
 
 #include "codec/base/text.h"
 #include "codec/io/home.h"
+#include "fs/control/mount_table.h"
 #include "fs/fuse/mount.h"
 #include "fs/store/journal.h"
 #include "fs/store/store_tree.h"
@@ -17,6 +18,11 @@ bool InUserNamespace() {
   constexpr ino_t kFirstUserNamespace = 0xEFFFFFFD;  // PROC_USER_INIT_INO in the kernel.
   struct stat status{};
   return stat("/proc/self/ns/user", &status) == 0 && status.st_ino != kFirstUserNamespace;
+}
+
+bool IsServed(const std::string& path) {
+  const std::optional<MountRecord> mount = FindMount(path);
+  return mount && mount->type == kMountType && HealthOf(path) == Health::kAlive;
 }
 
 class Store final : public Command {
@@ -52,6 +58,9 @@ class Store final : public Command {
     return RunDaemon(
         foreground_, fmt::format("cannot serve layers on '{}'", mount_point_),
         [&](const std::function<void()>& ready) {
+          // It would cover one that may trust less.
+          if (IsServed(ResolveMountPoint(mount_point_)))
+            Fail(ErrorKind::kIo, "a store or another mount is there already: unmount that first");
           const Fd journal = Journal::OpenFile(state_);
           Workspace workspace(reading_);
           Serve({DescriptorPath(journal.get())}, mount_point_, workspace, mount, ready,
