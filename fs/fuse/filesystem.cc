@@ -127,7 +127,7 @@ MountStats Filesystem::Stats() const {
           .cache_size = workspace.windows.capacity(),
           .http_requests = counters.http_requests.value(),
           .fetched_bytes = counters.fetched_bytes.value(),
-          .supervisor_pid = static_cast<uint64_t>(supervisor),
+          .supervisor_pid = static_cast<uint64_t>(getppid() == supervisor ? supervisor : 0),
           .takeovers = takeovers};
 }
 

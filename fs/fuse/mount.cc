@@ -20,6 +20,7 @@
 #include "fs/fuse/session.h"
 #include "fs/log/log.h"
 #include "fs/tree/file_tree.h"
+#include "fs/tree/late_tree.h"
 #include "fs/tree/merged_tree.h"
 #include "fs/tree/nested_tree.h"
 #include "fs/tree/resumable_tree.h"
@@ -77,13 +78,27 @@ RequestLoop LoopFor(Filesystem& fs) {
 }
 
 // Every serving process starts as a successor, even the first: so that way is always in use.
-void ServeSupervised(const Makings& makings, int connection, dev_t device, int stop_fd) {
+void ServeSupervised(const Makings& makings, std::unique_ptr<Tree> first, int connection,
+                     dev_t device, int stop_fd) {
+  const bool immutable = first->immutable();
+  const Tree::Traits traits = first->traits();
+  first.reset();  // It has shown that the sources open, and has threads.
+  const auto open_again = [&] {
+    try {
+      return makings.open();
+    } catch (const Error& error) {
+      if (error.kind() != ErrorKind::kIo) throw;
+      Log(Severity::kWarning,
+          fmt::format("reads fail until the source answers again: {}", error.what()));
+      return OpenedLate(makings.open, immutable, traits);
+    }
+  };
   const pid_t supervisor = getpid();
   NodeLog node_log;
   const auto serve = [&](uint16_t takeovers) {
     const Defer rest([&] { makings.workspace.Rest(); });
-    std::unique_ptr<Tree> tree = makings.open();
-    if (!tree->immutable()) tree = Resumable(std::move(tree), node_log, takeovers);
+    std::unique_ptr<Tree> tree = open_again();
+    if (!immutable) tree = Resumable(std::move(tree), node_log, takeovers);
     Filesystem fs(*tree, makings.workspace, makings.name);
     makings.Equip(fs);
     fs.supervisor = supervisor;
@@ -195,8 +210,7 @@ void Serve(const std::vector<std::string>& sources, const std::string& mount_poi
     loop.Run(stop_fd);
     return;
   }
-  tree.reset();  // It has shown that the sources open, and has threads.
-  ServeSupervised(makings, connection, device.value_or(0), stop_fd);
+  ServeSupervised(makings, std::move(tree), connection, device.value_or(0), stop_fd);
 }
 
 }  // namespace lz4sfs

@@ -267,6 +267,17 @@ class Trust(RegistryCase):
         self.disturb = lambda request: request.send(403) or True
         self.fails(f"lz4sfs ls {self.image} {flags}", "podman login")
 
+    def test_a_takeover_while_the_registry_is_down_gives_errors_until_it_is_back(self):
+        self.publish()
+        self.mount(self.image, "--plain-http --supervise --cache-dir-size 0 --retries 0")
+        server = self.stats()["pid"]
+        self.disturb = lambda request: request.send(503) or True
+        os.kill(server, 9)
+        self.assert_errno(errno.EIO, Path("mnt/etc/b").read_text)
+        self.disturb = lambda request: False
+        self.assertEqual(Path("mnt/big").read_bytes(), self.big)
+        self.assertEqual(self.stats()["takeovers"], 1)
+
     def test_blobs_behind_links_that_expire_are_read(self):
         valid = set()
 
