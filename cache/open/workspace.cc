@@ -16,7 +16,7 @@ namespace lz4sfs {
 namespace {
 
 SourcePtr OpenLocal(const std::string& location) {
-  Fd file = location == "-" ? Duplicate(STDIN_FILENO) : OpenPath(location, O_RDONLY);
+  Fd file = location == "-" ? Duplicate(STDIN_FILENO) : OpenLocalPath(location, O_RDONLY);
   const struct stat status = StatOf(file.get());
   const bool seekable = S_ISREG(status.st_mode) || S_ISBLK(status.st_mode);
   if (S_ISDIR(status.st_mode) ||

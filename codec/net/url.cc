@@ -1,5 +1,7 @@
 #include "codec/net/url.h"
 
+#include <unistd.h>
+
 #include <array>
 #include <charconv>
 
@@ -106,6 +108,19 @@ bool IsUrl(std::string_view location) {
 }
 
 bool IsInRegistry(std::string_view location) { return location.starts_with("docker://"); }
+
+Fd OpenLocalPath(const std::string& path, int flags) try {
+  return OpenPath(path, flags);
+} catch (const Error& error) {
+  const std::string host = path.substr(0, path.find('/'));
+  const bool like_image = host != path && host.find_first_of(".:") != std::string::npos &&
+                          FileNameOf(path).find(':') != std::string::npos;
+  if (error.system_error() != ENOENT || !like_image || access(host.c_str(), F_OK) == 0) throw;
+  throw Error(
+      error.kind(),
+      fmt::format("{}: an image in a registry is written docker://HOST/NAME:TAG", error.what()),
+      ENOENT);
+}
 
 std::string ShownLocation(std::string_view location) {
   // In docker://NAME@DIGEST, what looks like a user is none.

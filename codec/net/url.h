@@ -3,12 +3,18 @@
 #include <string>
 #include <string_view>
 
+#include "codec/io/file.h"
+
 namespace lz4sfs {
 
 bool IsUrl(std::string_view location);
 
 // True for "docker://…", an image in a registry.
 bool IsInRegistry(std::string_view location);
+
+// As OpenPath. If the file is missing and its path looks like the name of an image, the error says
+// so.
+Fd OpenLocalPath(const std::string& path, int flags);
 
 // A path as it is; a URL without its user, password, query and fragment.
 std::string ShownLocation(std::string_view location);

@@ -164,8 +164,10 @@ std::optional<Manifest> Repository::FindManifest(const std::string& version) {
 Manifest Repository::GetManifest(const std::string& version) {
   std::optional<Manifest> manifest = FindManifest(version);
   if (!manifest)
-    throw Error(ErrorKind::kIo, fmt::format("the registry has no '{}' in '{}'", version, name()),
-                ENOENT);
+    throw Error(
+        ErrorKind::kIo,
+        fmt::format("the registry has no '{}' in '{}', or no such repository", version, name()),
+        ENOENT);
   return std::move(*manifest);
 }
 

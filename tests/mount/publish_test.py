@@ -201,6 +201,8 @@ class Publishing(RegistryCase):
         self.push()
         for command, message, status in [
             (f"publish --plain-http docker://{self.host}/app:none", "has no 'none'", 1),
+            (f"ls {self.host}/app:1", "is written docker://HOST", 1),
+            (f"pack --oci docker:/{self.host}/app:1 -o x.lz4s", "is written docker://HOST", 1),
             (f"publish --plain-http docker://{self.host}/App", "lower case", 2),
             (f"publish {self.host}/app:1", "docker://", 2),
             (f"publish --retries 0 docker://127.0.0.1:{self.port}/app:1", "--plain-http", 1),

@@ -161,7 +161,7 @@ class Job {
     if (IsUrl(path) || IsInRegistry(path)) return;
     // What reads an archive opens it again, and a named pipe can be opened only once.
     const int flags = settings.tar || settings.oci || settings.recompress ? O_PATH : O_RDONLY;
-    local_ = path == "-" ? Duplicate(STDIN_FILENO) : OpenPath(path, flags);
+    local_ = path == "-" ? Duplicate(STDIN_FILENO) : OpenLocalPath(path, flags);
     status_ = StatOf(local_.get());
   }
 
