@@ -5,6 +5,7 @@
 #include "codec/base/text.h"
 #include "codec/io/spool.h"
 #include "codec/json/scanner.h"
+#include "codec/json/string_text.h"
 
 namespace lz4sfs::json {
 namespace {
@@ -30,7 +31,8 @@ std::vector<Child> Step(const Document& document, const Value& parent, const std
   } else {
     cause = fmt::format("{} is neither an object nor an array", place());
   }
-  Fail(ErrorKind::kIo, "there is no '{}/{}': {}", path, EscapeStep(step), cause);
+  throw Error(ErrorKind::kIo, fmt::format("there is no '{}/{}': {}", path, EscapeStep(step), cause),
+              ENOENT);
 }
 
 // The children that pointers lead through, by their index.
@@ -203,7 +205,12 @@ void WriteValue(const Document& document, const Query& query, Sink& out) {
     }
     Follow(document, root, exclude, true);
   }
-  Writer(document, out).Write(selected, query.slice);
+  const Value& value = selected.child.value;
+  if (query.raw && value.kind == Kind::kScalar && IsString(document.text(), value.range)) {
+    WriteStringText(document.text(), value.range, out);
+  } else {
+    Writer(document, out).Write(selected, query.slice);
+  }
 }
 
 void ListChildren(const Document& document, const Query& query,

@@ -27,6 +27,7 @@ struct Query {
   std::string pointer;
   std::optional<Slice> slice;
   std::vector<std::string> excludes;  // Pointers, from the document's root.
+  bool raw = false;                   // A string is written as its text.
 };
 
 // Writes the value in its original bytes. All pointers are checked before anything is written.

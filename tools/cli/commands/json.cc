@@ -39,6 +39,8 @@ class Json final : public Command {
              [this](const std::string& text) { query_.slice = json::ParseSlice(text); }},
             Texts("--exclude", "POINTER", "Leave this out; from the document's root; repeatable",
                   query_.excludes),
+            Flag("-r,--raw", "Print a string without quotes and escapes, as 'jq -r' does",
+                 query_.raw),
             Flag("--keys", "List the children, each after its size in bytes", keys_),
         } + MapOptions(map_) +
             ReadingOptions(reading_),
