@@ -9,32 +9,42 @@ bool HoldsLines(const StoredFile& file, const json::MapOptions& options) {
   return options.lines || json::IsLinesName(DecodedFileName(file.name()));
 }
 
-lz4s::v2::ContainerPtr FindMap(const StoredFile& file, const Content& content,
-                               json::MapOptions options) {
+}  // namespace
+
+JsonFile::Mapped JsonFile::FindMap(const StoredFile& file, SourcePtr text,
+                                   json::MapOptions options) {
   if (file.container() != nullptr && file.container()->Has(json::kMapSection))
-    return file.container();
+    return {text, json::Map(*file.container())};
   options.lines = HoldsLines(file, options);
   const std::string kind =
       fmt::format("json-{}-{}{}", options.share, options.most_size, options.lines ? "-lines" : "");
-  if (auto saved = file.entries()->Load(kind)) return saved;
+  if (const auto saved = file.entries()->Load(kind)) return {text, json::Map(*saved)};
   file.announce_scan()();
-  const StreamReader& text = *content.Reader();
-  return file.entries()->Make(
-      kind,
-      [&](lz4s::v2::ContainerWriter& out) {
-        counters.scans.Add();
-        json::MapBuilder builder(options.For(text.size()));
-        Copy(text, {0, text.size()}, builder);
-        builder.Finish(out);
-      },
-      text.size() > kSmallStreamSize / 16 || file.workspace().options.save_all);
+  const WorkspaceOptions& settings = file.workspace().options;
+  const auto build = [&](lz4s::v2::ContainerWriter& out) {
+    counters.scans.Add();
+    json::MapBuilder builder(options.For(text->size()));
+    try {
+      Copy(*text, {0, text->size()}, builder);
+      builder.Finish(out);
+    } catch (const Error& error) {
+      if (!settings.read.salvage || error.kind() != ErrorKind::kDamaged ||
+          builder.whole_size() == 0)
+        throw;
+      settings.warn(fmt::format("'{}': only the records before a fault are salvaged: {}",
+                                file.name(), error.what()));
+      text = std::make_shared<SliceSource>(text, Range{0, builder.whole_size()});
+      builder.WriteMap(out);
+    }
+  };
+  const bool worth_saving = text->size() > kSmallStreamSize / 16 || settings.save_all;
+  const auto made = file.entries()->Make(kind, build, worth_saving && !settings.read.salvage);
+  return {text, json::Map(*made)};
 }
 
-}  // namespace
-
 JsonFile::JsonFile(const StoredFile& file, json::MapOptions options)
-    : text_(OpenContent(file, {"it is an image or an archive, not a JSON document"})),
-      map_(*FindMap(file, *text_, options)),
-      document_(*text_->Reader(), map_, HoldsLines(file, options)) {}
+    : content_(OpenContent(file, {"it is an image or an archive, not a JSON document"})),
+      mapped_(FindMap(file, content_->Reader(), options)),
+      document_(*mapped_.text, mapped_.map, HoldsLines(file, options)) {}
 
 }  // namespace lz4sfs

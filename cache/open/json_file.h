@@ -17,8 +17,15 @@ class JsonFile {
   const json::Document& document() const { return document_; }
 
  private:
-  ContentPtr text_;
-  json::Map map_;
+  struct Mapped {
+    SourcePtr text;
+    json::Map map;
+  };
+
+  static Mapped FindMap(const StoredFile& file, SourcePtr text, json::MapOptions options);
+
+  ContentPtr content_;
+  Mapped mapped_;
   json::Document document_;
 };
 

@@ -56,6 +56,7 @@ void MapBuilder::OnClose() { hashes_.resize(levels_[depth_--].first_hash); }
 void MapBuilder::OnValue(uint64_t end) {
   Level& level = levels_[depth_];
   ++level.count;
+  if (depth_ == 0) whole_size_ = end;
   if (end - level.run_start >= stride_) EndRun(level, end);
 }
 
@@ -99,6 +100,10 @@ void MapBuilder::Finish(lz4s::v2::ContainerWriter& out) {
   scanner_.Finish();
   if (levels_[0].count == 0 && !options_.lines)
     FailDamaged("invalid JSON at byte 0: it holds no value");
+  WriteMap(out);
+}
+
+void MapBuilder::WriteMap(lz4s::v2::ContainerWriter& out) {
   ByteVector map;
   Append(map, MapHeader{options_.lines || levels_[0].count > 1 ? MapHeader::kLines : 0,
                         AsText(head_) == "\xEF\xBB\xBF" ? 3U : 0U});

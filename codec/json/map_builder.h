@@ -35,6 +35,11 @@ class MapBuilder final : public Sink, private Scanner::Listener {
   void Write(Bytes bytes) override;
   void Finish(lz4s::v2::ContainerWriter& out);
 
+  // After a fault: where the last whole top-level value ends, or 0; and a map that is good for the
+  // text up to there.
+  uint64_t whole_size() const { return whole_size_; }
+  void WriteMap(lz4s::v2::ContainerWriter& out);
+
  private:
   struct Level {
     uint64_t container = 0;
@@ -60,6 +65,7 @@ class MapBuilder final : public Sink, private Scanner::Listener {
   Scanner scanner_{*this};
   ByteVector head_;
   std::vector<Level> levels_{1};
+  uint64_t whole_size_ = 0;
   size_t depth_ = 0;
   size_t mapped_depths_ = 0;
   std::vector<uint64_t> hashes_;  // Of the keys of the open runs, outermost first.
