@@ -94,9 +94,15 @@ class Document::Runs {
     return run != 0 ? EndOf(run - 1) : Checkpoint{.end = container_.Inside().offset};
   }
 
+  uint64_t RunOf(uint64_t index) const {
+    return PartitionPoint(last(), [&](uint64_t i) { return EndOf(i).count <= index; });
+  }
+
   // False if `visit` stopped it. A large value is always the last of its run, and is not read.
-  bool Scan(uint64_t run, const Visit& visit) const {
-    const Checkpoint start = StartOf(run);
+  bool Scan(uint64_t run, const Visit& visit) const { return Scan(run, StartOf(run), visit); }
+
+  // The same from the end of one of the run's children.
+  bool Scan(uint64_t run, const Checkpoint& start, const Visit& visit) const {
     const Range inside = container_.Inside();
     const Checkpoint stop = run != last() ? EndOf(run) : Checkpoint{.end = inside.end()};
     if (start.end < inside.offset || start.end > stop.end || stop.end > inside.end()) FailMap();
@@ -142,18 +148,34 @@ Value Document::Root() const {
 
 void Document::ForEachChild(const Value& container, uint64_t first, const Visit& visit) const {
   const Runs runs(*this, container);
-  uint64_t run =
-      PartitionPoint(runs.last(), [&](uint64_t i) { return runs.EndOf(i).count <= first; });
+  uint64_t run = runs.RunOf(first);
   const Visit from_first = [&](const Child& child) { return child.index < first || visit(child); };
   while (run <= runs.last() && runs.Scan(run, from_first)) ++run;
 }
 
-std::optional<Child> Document::Element(const Value& container, uint64_t index) const {
+std::optional<Child> Document::Element(const Value& container, uint64_t index,
+                                       const Child* near) const {
+  const Runs runs(*this, container);
+  const uint64_t run = runs.RunOf(index);
+  Checkpoint start = runs.StartOf(run);
+  if (near != nullptr && near->index < index && near->index >= start.count)
+    start = {.end = near->value.range.end(), .count = near->index + 1};
   std::optional<Child> found;
-  ForEachChild(container, index, [&](const Child& child) {
-    found = child;
-    return false;
+  runs.Scan(run, start, [&](const Child& child) {
+    if (child.index == index) found = child;
+    return !found;
   });
+  return found;
+}
+
+std::optional<Child> Document::ChildAround(const Value& container, uint64_t offset) const {
+  const Runs runs(*this, container);
+  std::optional<Child> found;
+  runs.Scan(PartitionPoint(runs.last(), [&](uint64_t i) { return runs.EndOf(i).end <= offset; }),
+            [&](const Child& child) {
+              if (child.value.range.end() > offset) found = child;
+              return !found;
+            });
   return found;
 }
 

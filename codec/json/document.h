@@ -44,7 +44,11 @@ class Document {
   using Visit = std::function<bool(const Child&)>;
   void ForEachChild(const Value& container, uint64_t first, const Visit& visit) const;
 
-  std::optional<Child> Element(const Value& container, uint64_t index) const;
+  // `near` is any child of that container, or null. One just before spares most of the scan.
+  std::optional<Child> Element(const Value& container, uint64_t index,
+                               const Child* near = nullptr) const;
+  // The first child that ends after `offset`.
+  std::optional<Child> ChildAround(const Value& container, uint64_t offset) const;
   // The last member with this key, or all of them, in any order.
   std::vector<Child> Members(const Value& object, std::string_view key, bool all) const;
   uint64_t Count(const Value& container) const;
