@@ -88,7 +88,7 @@ void FolderTree::Blame(NodeId id, const Error& error) {
 Tree* FolderTree::Unpack(Reading& reading) const {
   const auto open = [&] {
     TreeOptions options = options_;
-    options.node_bits -= node_bits();
+    options.node_bits = 64;  // The graft shortens what is too large.
     return ShowMembers(OpenMembers(reading.file, {"it is not an archive", ErrorKind::kDamaged},
                                    options_.whiteouts),
                        options);

@@ -126,7 +126,7 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
       Fail(ErrorKind::kUsage, "--digest is for one file, not a folder");
     workspace.options.save_small_indexes = true;
     return std::make_unique<GraftTree>(
-        std::make_unique<FolderTree>(std::move(folder), workspace, options));
+        std::make_unique<FolderTree>(std::move(folder), workspace, options), options.node_bits);
   }
   const StoredFile file = OpenFile(workspace, source);
   const bool layer = options.whiteouts == image::Whiteouts::kConvert;

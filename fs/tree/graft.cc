@@ -30,7 +30,7 @@ auto GraftTree::InGuest(NodeId node, Work work) {
 
 template <typename Work>
 auto GraftTree::Route(NodeId node, Handle* handle, Work work) {
-  if (GuestPart(node) == kRootNode) return work(*host_, node, handle);
+  if (IsHosts(node)) return work(*host_, node, handle);
   // The read of an open file asks the host nothing, and so takes no lock that others share.
   const auto* open = static_cast<GuestHandle*>(handle);
   const Guest found = open == nullptr ? host_->GuestAt(HostPart(node)) : Guest();
@@ -41,22 +41,38 @@ auto GraftTree::Route(NodeId node, Handle* handle, Work work) {
   });
 }
 
+NodeId GraftTree::GuestPart(NodeId node) const {
+  if ((node & short_mark_) == 0) return (node >> host_bits_) + kRootNode;
+  return short_numbers_.KeyOf((node ^ short_mark_) >> host_bits_).second;
+}
+
+NodeId GraftTree::Join(NodeId point, const Guest& guest, NodeId own) try {
+  if (own - kRootNode <= (short_mark_ - 1) >> host_bits_)
+    return (own - kRootNode) << host_bits_ | point;
+  if (short_mark_ == 0)
+    Fail(ErrorKind::kLimit, "it has too many members to show inside a folder: mount it by itself");
+  return short_mark_ | short_numbers_.Hold({point, own}) << host_bits_ | point;
+} catch (const std::exception&) {
+  guest.tree->Forget(own, 1);
+  throw;
+}
+
+void GraftTree::ForgetShort(NodeId node, uint64_t count) {
+  if ((node & short_mark_) != 0) short_numbers_.Forget((node ^ short_mark_) >> host_bits_, count);
+}
+
 Found GraftTree::Adopt(NodeId folder, const Guest& guest, Found found) {
   found.attributes.status.st_ino = InodeIn(guest, found.attributes.status.st_ino);
   found.version += guest.version;
   if (found.node == 0) return found;
-  if ((found.node - kRootNode) >> (64 - host_bits_) != 0) {
-    guest.tree->Forget(found.node, 1);
-    Fail(ErrorKind::kLimit, "it has too many members to show inside a folder: mount it by itself");
-  }
   const NodeId point = HostPart(folder);
+  found.node = Join(point, guest, found.node);
   host_->Retain(point);
   if (!guest.tree->immutable()) {
     const std::scoped_lock lock(mutex_);
     Pin& pin = pins_[point];
     pin = {guest.tree, pin.lookups + 1};
   }
-  found.node = (found.node - kRootNode) << host_bits_ | point;
   return found;
 }
 
@@ -78,9 +94,11 @@ void GraftTree::List(NodeId folder, Handle* handle, uint64_t position, Detail de
   InGuest(folder, [&] {
     guest.tree->List(GuestPart(folder), open != nullptr ? open->inner.get() : nullptr, position,
                      detail, [&](const std::string& name, const Found& found, uint64_t next) {
-                       if (visit(name, Adopt(folder, guest, found), next)) return true;
+                       const Found ours = Adopt(folder, guest, found);
+                       if (visit(name, ours, next)) return true;
                        // The guest takes back its own part.
                        if (found.node != 0) Release(HostPart(folder), 1);
+                       ForgetShort(ours.node, 1);
                        return false;
                      });
   });
@@ -101,15 +119,17 @@ std::shared_ptr<Tree> GraftTree::Release(NodeId point, uint64_t count) {
 }
 
 void GraftTree::Forget(NodeId node, uint64_t count) {
-  if (GuestPart(node) == kRootNode) {
+  if (IsHosts(node)) {
     host_->Forget(node, count);
-  } else if (const std::shared_ptr<Tree> pinned = Release(HostPart(node), count)) {
-    pinned->Forget(GuestPart(node), count);
+    return;
   }
+  if (const std::shared_ptr<Tree> pinned = Release(HostPart(node), count))
+    pinned->Forget(GuestPart(node), count);
+  ForgetShort(node, count);
 }
 
 NodeId GraftTree::ParentOf(NodeId folder) {
-  if (GuestPart(folder) == kRootNode) return host_->ParentOf(folder);
+  if (IsHosts(folder)) return host_->ParentOf(folder);
   const NodeId parent = Route(folder, nullptr, [](Tree& tree, NodeId own, Handle* /*handle*/) {
     return tree.ParentOf(own);
   });
@@ -117,7 +137,7 @@ NodeId GraftTree::ParentOf(NodeId folder) {
 }
 
 Attributes GraftTree::AttributesBy(Attributes (Tree::*get)(NodeId), NodeId node) {
-  if (GuestPart(node) == kRootNode) return (*host_.*get)(node);
+  if (IsHosts(node)) return (*host_.*get)(node);
   GuestHandle open;
   open.guest = host_->GuestAt(HostPart(node));
   Attributes attributes = Route(
@@ -127,7 +147,7 @@ Attributes GraftTree::AttributesBy(Attributes (Tree::*get)(NodeId), NodeId node)
 }
 
 std::pair<ino_t, ino_t> GraftTree::DotInodes(NodeId folder) {
-  if (GuestPart(folder) == kRootNode) return host_->DotInodes(folder);
+  if (IsHosts(folder)) return host_->DotInodes(folder);
   GuestHandle open;
   open.guest = host_->GuestAt(HostPart(folder));
   const auto [self, parent] = Route(folder, &open, [](Tree& tree, NodeId own, Handle* /*handle*/) {
@@ -148,7 +168,7 @@ Xattrs GraftTree::GetXattrs(NodeId node) {
 
 std::unique_ptr<Tree::Handle> GraftTree::Open(NodeId node) {
   // The host may find that its node is out of date.
-  std::unique_ptr<Handle> own = GuestPart(node) == kRootNode ? host_->Open(node) : nullptr;
+  std::unique_ptr<Handle> own = IsHosts(node) ? host_->Open(node) : nullptr;
   auto open = std::make_unique<GuestHandle>();
   open->guest = host_->GuestAt(HostPart(node));
   if (own != nullptr && open->guest.tree == nullptr) return own;
@@ -177,7 +197,7 @@ std::vector<Range> GraftTree::MarkedParts(NodeId file) {
 
 std::string GraftTree::MemberPath(NodeId node) {
   const std::string outer = host_->MemberPath(HostPart(node));
-  if (GuestPart(node) == kRootNode) return outer;
+  if (IsHosts(node)) return outer;
   return (outer.empty() ? "" : outer + "/") +
          Route(node, nullptr,
                [](Tree& tree, NodeId own, Handle* /*handle*/) { return tree.MemberPath(own); });

@@ -5,11 +5,15 @@
 // A node's low bits are a node of the host. Its high bits are a node of the guest that stands
 // there, or 0 for the host's node itself, which is also that guest's root. So the numbers follow
 // from those of the two trees alone, and a guest may be a graft in its turn.
+//
+// Under a host that changes, the kernel tells when it forgets a node. So there a guest's number
+// that is too large gets a short one in its place, for as long as it is held.
 
 #include <memory>
 #include <mutex>
 #include <unordered_map>
 
+#include "fs/tree/short_numbers.h"
 #include "fs/tree/tree.h"
 
 namespace lz4sfs {
@@ -40,8 +44,12 @@ class HostTree : public Tree {
 
 class GraftTree final : public Tree {
  public:
-  explicit GraftTree(std::unique_ptr<HostTree> host)
-      : host_(std::move(host)), host_bits_(host_->node_bits()) {}
+  // Under a host that changes, all node numbers stay below 2 to the power of `node_bits`.
+  explicit GraftTree(std::unique_ptr<HostTree> host, int node_bits = 64)
+      : host_(std::move(host)),
+        host_bits_(host_->node_bits()),
+        short_mark_(host_->immutable() ? 0 : NodeId{1} << (node_bits - 1)),
+        short_numbers_(short_mark_ >> host_bits_) {}
 
   bool immutable() const override { return host_->immutable(); }
   Traits traits() const override { return host_->traits(); }
@@ -65,7 +73,7 @@ class GraftTree final : public Tree {
   std::vector<Range> MarkedParts(NodeId file) override;
   std::string MemberPath(NodeId node) override;
   bool TakesNotice(NodeId folder, std::string_view name) override {
-    return GuestPart(folder) == kRootNode && host_->TakesNotice(folder, name);
+    return IsHosts(folder) && host_->TakesNotice(folder, name);
   }
 
  private:
@@ -79,7 +87,11 @@ class GraftTree final : public Tree {
   };
 
   NodeId HostPart(NodeId node) const { return node & ((NodeId{1} << host_bits_) - 1); }
-  NodeId GuestPart(NodeId node) const { return (node >> host_bits_) + kRootNode; }
+  bool IsHosts(NodeId node) const { return node == HostPart(node); }
+  NodeId GuestPart(NodeId node) const;
+  // Our number for a node that a guest has found. A short one is held once more.
+  NodeId Join(NodeId point, const Guest& guest, NodeId own);
+  void ForgetShort(NodeId node, uint64_t count);
 
   // Calls `work` with a tree, its own number for `node`, and its own handle: the guest's if `node`
   // lies below a guest's root, else the host's.
@@ -96,6 +108,8 @@ class GraftTree final : public Tree {
 
   std::unique_ptr<HostTree> host_;
   int host_bits_;
+  NodeId short_mark_;  // The bit that says that a node has a short number, or 0.
+  ShortNumbers short_numbers_;
   std::mutex mutex_;
   std::unordered_map<NodeId, Pin> pins_;  // By the host's node.
 };

@@ -175,9 +175,22 @@ TEST_F(Graft, EachHostNamesItsPartOfAnError) {
   EXPECT_EQ(ErrorOf([&] { Text(Find({"left", "right", "name"})); }), "left: right: no label");
 }
 
-TEST_F(Graft, ANodeThatDoesNotFitIsRefused) {
+TEST_F(Graft, ANodeThatDoesNotFitHasAShortNumberWhileItIsHeld) {
   Nest({"outer", "middle", "inner"}, 40);
-  EXPECT_THAT(ErrorOf([&] { Find({"left", "right", "name"}); }), testing::HasSubstr("too many"));
+  const NodeId file = Find({"left", "right", "name"});
+  EXPECT_EQ(Find({"left", "right", "name"}), file);
+  EXPECT_NE(Find({"right", "right", "name"}), file);
+  EXPECT_EQ(Text(file), "inner");
+  for (const NodeId node : std::exchange(found_, {})) tree_->Forget(node, 1);
+  EXPECT_EQ(HeldCount(), 0);
+  EXPECT_NE(Find({"left", "right", "name"}), file);
+}
+
+TEST_F(Graft, ANodeIsRefusedWhileAllShortNumbersAreHeld) {
+  Nest({"outer", "inner"}, 63);
+  const NodeId file = Find({"left", "name"});
+  EXPECT_THAT(ErrorOf([&] { Find({"right", "name"}); }), testing::HasSubstr("too many"));
+  EXPECT_EQ(Text(file), "inner");
   for (const NodeId node : found_) tree_->Forget(node, 1);
   EXPECT_EQ(HeldCount(), 0);
 }
