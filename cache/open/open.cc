@@ -69,6 +69,11 @@ MemberTreePtr FindMembers(const StoredFile& file, image::Whiteouts whiteouts) {
   return std::make_shared<MemberTree>(file, format, whiteouts);
 }
 
+std::string ShownFileName(const StoredFile& file) {
+  const std::string name = DecodedFileName(file.name());
+  return image::IsValidName(name) ? name : "data";
+}
+
 ContentPtr OpenContent(const StoredFile& file, const Refusal& refusal) {
   return OrRefuse(FindContent(file), refusal);
 }

@@ -30,6 +30,9 @@ ContentPtr FindContent(const StoredFile& file);
 MemberTreePtr FindMembers(const StoredFile& file,
                           image::Whiteouts whiteouts = image::Whiteouts::kKeep);
 
+// The name under which its content is shown, as the one file of a folder.
+std::string ShownFileName(const StoredFile& file);
+
 // What to tell a user whose file is not the thing that is needed.
 struct Refusal {
   std::string message;

@@ -36,7 +36,8 @@ struct DecodedName {
   std::string folder;  // ...or "src".
   size_t rank;         // Of two files that want one name, the lower gets it.
   FileFormat suggested;
-  bool asked_for = false;  // The suffix is not one of ours, and a user has named it.
+  bool asked_for = false;    // The suffix is not one of ours, and a user has named it.
+  bool is_document = false;  // It is JSON, and a user wants to see that as `folder`.
 
   bool says_archive() const { return file != folder; }
 };

@@ -7,6 +7,7 @@
 #include "cache/open/open.h"
 #include "codec/base/counters.h"
 #include "fs/log/log.h"
+#include "fs/tree/json_tree.h"
 #include "fs/tree/nested_tree.h"
 
 namespace lz4sfs {
@@ -86,7 +87,10 @@ void FolderTree::Blame(NodeId id, const Error& error) {
 }
 
 Tree* FolderTree::Unpack(Reading& reading) const {
-  const auto open = [&] {
+  const auto open = [&]() -> std::unique_ptr<Tree> {
+    if (options_.json_tree && FindMembers(reading.file, options_.whiteouts) == nullptr) {
+      if (auto document = ShowDocument(reading.file, reading.file.Status())) return document;
+    }
     TreeOptions options = options_;
     options.node_bits = 64;  // The graft shortens what is too large.
     return ShowMembers(OpenMembers(reading.file, {"it is not an archive", ErrorKind::kDamaged},

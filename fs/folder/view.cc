@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "codec/base/cancel.h"
+#include "fs/tree/json_names.h"
 
 namespace lz4sfs {
 namespace {
@@ -41,7 +42,7 @@ ReadingPtr View::NewReading(std::shared_ptr<const Snapshot> snapshot,
   StoredFile file(
       workspace_, snapshot, name_,
       {.siblings = pieces_.open ? pieces_.open : none, .earlier = earlier, .may_be_hidden = true});
-  if (!file.format().known()) FailChanged();
+  if (!file.format().known() && !DocumentStem(name_)) FailChanged();
   return ReadingPtr(new Reading{std::move(snapshot), std::move(file)});
 }
 

@@ -20,6 +20,9 @@
 #include "fs/fuse/session.h"
 #include "fs/log/log.h"
 #include "fs/tree/file_tree.h"
+#include "fs/tree/holder_tree.h"
+#include "fs/tree/json_names.h"
+#include "fs/tree/json_tree.h"
 #include "fs/tree/late_tree.h"
 #include "fs/tree/merged_tree.h"
 #include "fs/tree/nested_tree.h"
@@ -40,6 +43,14 @@ std::string NameOf(const std::string& source) {
   Fail(ErrorKind::kIo,
        "the mount point is not a folder, and only one compressed file mounts on a file: give an "
        "empty folder");
+}
+
+std::unique_ptr<Tree> OpenOneFile(const StoredFile& file, const TreeOptions& options) {
+  if (options.json_tree && options.on_file) FailNotFolder();
+  std::unique_ptr<Tree> document = options.json_tree ? ShowDocument(file, file.Status()) : nullptr;
+  if (document == nullptr) return std::make_unique<FileTree>(file, options.on_file);
+  const std::string name = ShownFileName(file);
+  return Held(std::move(document), DocumentStem(name).value_or(name), file);
 }
 
 std::unique_ptr<Tree> OpenMerged(const std::vector<std::string>& sources, Workspace& workspace,
@@ -128,14 +139,15 @@ std::unique_ptr<Tree> OpenTree(const std::string& source, Workspace& workspace,
     return std::make_unique<GraftTree>(
         std::make_unique<FolderTree>(std::move(folder), workspace, options), options.node_bits);
   }
-  const StoredFile file = OpenFile(workspace, source);
+  const StoredFile file =
+      OpenFile(workspace, source, options.json_tree ? Plain::kAcceptedAtLast : Plain::kRefused);
   const bool layer = options.whiteouts == image::Whiteouts::kConvert;
   MemberTreePtr members = (!options.archives || options.on_file) && FindContent(file)
                               ? nullptr
                               : FindMembers(file, options.whiteouts);
   if (members == nullptr) {
     if (layer) Fail(ErrorKind::kUnsupported, "it is not a tar, so it cannot be a layer");
-    return std::make_unique<FileTree>(file, options.on_file);
+    return OpenOneFile(file, options);
   }
   if (options.on_file) FailNotFolder();
   if (layer && (members->tables().header().flags & image::TreeHeader::kLayer) == 0) {

@@ -10,10 +10,9 @@ constexpr NodeId kFileNode = kRootNode + 1;
 FileTree::FileTree(const StoredFile& file, bool alone)
     : reader_(OpenContent(file)->Reader()),
       remote_(file.source().remote()),
-      name_(DecodedFileName(file.name())),
+      name_(ShownFileName(file)),
       status_(file.Status()),
       generation_(file.Fingerprint()) {
-  if (!image::IsValidName(name_)) name_ = "data";
   if (const FileSource* local = file.local_file()) xattrs_ = ReadXattrs(local->fd(), false);
   status_.st_ino = alone ? kRootNode : kFileNode;
   status_.st_nlink = 1;

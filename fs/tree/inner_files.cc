@@ -2,6 +2,8 @@
 
 #include "codec/base/limits.h"
 #include "fs/log/log.h"
+#include "fs/tree/image_tree.h"
+#include "fs/tree/json_tree.h"
 
 namespace lz4sfs {
 namespace {
@@ -51,7 +53,7 @@ InnerFiles::InnerFiles(MemberTreePtr members, TreeOptions options, const Allowan
       for (image::Entry& entry : tables_.List(folder, first, kBatch)) {
         const std::optional<DecodedName> name =
             entry.type == S_IFREG ? NameToOpen(entry.name, options_) : std::nullopt;
-        if (!name) continue;
+        if (!name || (!options_.nested && !name->is_document)) continue;
         const auto index = static_cast<uint32_t>(files_.size());
         File& file = files_.emplace_back();
         file.folder = number;
@@ -97,9 +99,10 @@ void InnerFiles::Refuse(const File& file, const Error& fault) const {
 Verdict InnerFiles::VerdictOf(const File& file) {
   return file.verdict.Get([&] {
     try {
-      return FindShape({members_->OpenMember(tables_.GetInode(file.inode)), file.name,
-                        ShapeQuestion::Need::kShape, SiblingsOf(file)},
-                       members_->file().workspace(), options_);
+      const Verdict verdict = FindShape({members_->OpenMember(tables_.GetInode(file.inode)),
+                                         file.name, ShapeQuestion::Need::kShape, SiblingsOf(file)},
+                                        members_->file().workspace(), options_);
+      return options_.nested || verdict.folder_name ? verdict : Verdict();
     } catch (const Error& error) {
       if (!error.is_fault()) throw;
       Refuse(file, error);
@@ -143,6 +146,17 @@ Allowance InnerFiles::ShareOf(const File& file) const {
           Saturated(share * static_cast<double>(allowance_.entries))};
 }
 
+std::shared_ptr<Tree> InnerFiles::OpenDocument(const File& file, const StoredFile& stored,
+                                               int node_bits) const {
+  if (std::cmp_greater(std::bit_width(stored.decoded()->Reader()->size()), node_bits))
+    Fail(ErrorKind::kLimit, "it is too large to show inside these archives: mount it by itself");
+  const struct stat status =
+      ImageTree(members_, options_.overlay).GetAttributes(file.inode + kRootNode).status;
+  std::shared_ptr<Tree> tree = ShowDocument(stored, status);
+  if (tree == nullptr) Fail(ErrorKind::kUnsupported, "it is neither an object nor an array");
+  return tree;
+}
+
 std::pair<std::shared_ptr<const InnerFiles::Opened>, uint64_t> InnerFiles::OpenAnew(
     const File& file) {
   Allowance share = ShareOf(file);
@@ -153,14 +167,17 @@ std::pair<std::shared_ptr<const InnerFiles::Opened>, uint64_t> InnerFiles::OpenA
                            .is_member = true,
                            .most_size = share.bytes});
   const bool unpacked = ShapeOf(file) == Shape::kUnpacked;
-  if (unpacked && share.entries <= kEntriesForOpening) FailBomb();
+  const bool document = unpacked && options_.json_tree && FindMembers(stored) == nullptr;
+  if (unpacked && !document && share.entries <= kEntriesForOpening) FailBomb();
   const ReaderPtr reader = stored.decoded()->Reader();
   if (reader->size() > share.bytes) FailBomb();
   uint64_t weight =
       kLeastWeight +
       (stored.decoded()->fine_grained() ? 0 : std::min(reader->size(), kSmallStreamSize));
   Opened opened{.reader = reader};
-  if (unpacked) {
+  if (document) {
+    opened = {.tree = OpenDocument(file, stored, share.node_bits)};
+  } else if (unpacked) {
     MemberTreePtr inner = OpenMembers(stored, {"it is not an archive", ErrorKind::kDamaged});
     const uint64_t entries = inner->tables().inode_count();
     const uint64_t bytes = inner->tables().header().file_bytes;

@@ -1,7 +1,7 @@
 #pragma once
 
-// The members of an image or archive that have a known suffix, and what each shows under --nested.
-// They claim names by the same rules as the files of a folder.
+// The members of an image or archive that have a known suffix, and what each shows under --nested
+// or --json-tree. They claim names by the same rules as the files of a folder.
 
 #include <deque>
 
@@ -80,6 +80,8 @@ class InnerFiles {
   Allowance ShareOf(const File& file) const;
   // Also gives the decoded size.
   std::pair<std::shared_ptr<const Opened>, uint64_t> OpenAnew(const File& file);
+  std::shared_ptr<Tree> OpenDocument(const File& file, const StoredFile& stored,
+                                     int node_bits) const;
   void Refuse(const File& file, const Error& fault) const;
 
   MemberTreePtr members_;

@@ -178,7 +178,7 @@ std::unique_ptr<Tree> Nest(MemberTreePtr members, const TreeOptions& options,
 
 std::unique_ptr<Tree> ShowMembers(MemberTreePtr members, const TreeOptions& options,
                                   uint32_t generation) {
-  if (!options.nested)
+  if (!options.nested && !options.json_tree)
     return std::make_unique<ImageTree>(std::move(members), options.overlay, generation);
   const Allowance allowance = Allowance::ForOutermost(members->file(), options);
   return Nest(std::move(members), options, allowance, generation);

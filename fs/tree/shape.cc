@@ -2,6 +2,10 @@
 
 #include "cache/open/open.h"
 #include "codec/base/text.h"
+#include "codec/json/map.h"
+#include "fs/log/log.h"
+#include "fs/tree/json_names.h"
+#include "fs/tree/json_tree.h"
 
 namespace lz4sfs {
 namespace {
@@ -48,6 +52,18 @@ std::optional<bool> HoldsArchive(const SourcePtr& source, const std::string& nam
   }
 }
 
+bool IsDocument(const StoredFile& file, const DecodedName& name) {
+  const bool has_map = file.container() != nullptr && file.container()->Has(json::kMapSection);
+  const bool plain_or_stream = file.format().archive == nullptr && !file.is_image() &&
+                               (file.format().known() || name.file == file.name());
+  return (name.is_document || has_map) && plain_or_stream &&
+         StartsAsDocument(file, [&](const Error& fault) {
+           const std::string message =
+               fmt::format("'{}' is shown as a file: {}", file.name(), fault.what());
+           if (IsNews(message)) file.workspace().options.warn(message);
+         });
+}
+
 }  // namespace
 
 std::optional<DecodedName> NameToOpen(std::string_view name, const TreeOptions& options) {
@@ -60,13 +76,21 @@ std::optional<DecodedName> NameToOpen(std::string_view name, const TreeOptions& 
     if (image::IsValidName(stem))
       decoded = {.file = stem, .folder = stem, .rank = kRankOfAskedFor, .asked_for = true};
   }
+  if (const auto stem =
+          options.json_tree ? DocumentStem(decoded ? decoded->file : name) : std::nullopt;
+      stem && (!decoded || (decoded->suggested.archive == nullptr && !decoded->asked_for))) {
+    if (!decoded) decoded = {.file = std::string(name), .rank = kRankOfAskedFor};
+    decoded->folder = *stem;
+    decoded->is_document = true;
+  }
   if (decoded && whole != name) decoded->rank += kRankOfPieces;
   return decoded;
 }
 
 Verdict SuggestedShape(const DecodedName& name, const TreeOptions& options) {
   const bool archive = name.suggested.archive != nullptr || name.asked_for;
-  if ((archive || name.says_archive()) && options.archives) return {Shape::kUnpacked, true};
+  if (name.is_document || ((archive || name.says_archive()) && options.archives))
+    return {Shape::kUnpacked, true};
   return {archive ? Shape::kAsItIs : Shape::kDecoded};
 }
 
@@ -79,6 +103,13 @@ Verdict FindShape(const ShapeQuestion& question, Workspace& workspace, const Tre
   const std::string name = WholeName(question.name);
   const StoredFile file(workspace, std::make_shared<BudgetedSource>(source, kShapeBudget), name,
                         {.may_be_hidden = decoded.asked_for, .only_start = true});
+  if (options.json_tree && IsDocument(file, decoded)) return {Shape::kUnpacked, true};
+  if (decoded.is_document) {
+    TreeOptions as_file = options;
+    as_file.json_tree = false;
+    return {NameToOpen(question.name, as_file) ? FindShape(question, workspace, as_file).shape
+                                               : Shape::kAsItIs};
+  }
   const ArchiveFormat* archive = file.format().archive;
   if (!file.format().known() || (archive != nullptr && !options.archives)) return {};
   if (archive != nullptr && !workspace.options.read.salvage)

@@ -12,7 +12,7 @@ namespace lz4sfs {
 enum class Shape : uint8_t {
   kAsItIs,
   kDecoded,
-  kUnpacked,   // An image or archive, as a folder.
+  kUnpacked,   // An image, an archive or a JSON document, as a folder.
   kUndecided,  // One of those two. Only a listing is told this.
 };
 

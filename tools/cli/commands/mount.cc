@@ -103,6 +103,7 @@ class Mount final : public Command {
         "options of fstab.",
         {"lz4sfs mount data/ mnt/", "lz4sfs mount root.lz4s mnt/ -o allow_other",
          "lz4sfs mount --nested part1.zip part2.zip mnt/",
+         "lz4sfs mount --json-tree api.json.lz4s mnt/",
          "lz4sfs mount https://example.org/data.lz4s mnt/",
          "lz4sfs mount docker://registry.example.org/app:1 mnt/"}};
   }
@@ -128,6 +129,9 @@ class Mount final : public Command {
             Flag("--no-archives", "Show archives as files: src.tar.xz as src.tar", no_archives_),
             Flag("--nested", "Look into archives and compressed files inside archives too",
                  mount_.tree.nested),
+            Flag("--json-tree",
+                 "Show JSON documents as folders: api.json as api/, with a file for each value",
+                 mount_.tree.json_tree),
             {"--open-suffix", "LIST", "In a folder, look into these too, as in jar,whl,deb",
              [this](const std::string& list) { AddSuffixes(list, mount_.tree.more_suffixes); },
              Option::kAny},
