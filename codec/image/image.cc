@@ -185,7 +185,8 @@ InodeNumber Image::Resolve(std::string_view path, bool follow) const {
       at = entry->inode;
       continue;
     }
-    if (++links > kMostLinksFollowed) Fail(ErrorKind::kIo, "'{}' is a loop of links", path);
+    if (++links > kMostLinksFollowed)
+      throw Error(ErrorKind::kIo, fmt::format("'{}' is a loop of links", path), ELOOP);
     const std::string target = LinkTarget(inode);
     if (target.starts_with('/')) at = kRoot;
     push(target);
@@ -196,8 +197,10 @@ InodeNumber Image::Resolve(std::string_view path, bool follow) const {
 Inode Image::ResolveFile(std::string_view path) const {
   const Inode inode = GetInode(Resolve(path, true));
   if (!S_ISREG(inode.mode)) {
-    Fail(ErrorKind::kIo, "'{}' is {}", path,
-         S_ISDIR(inode.mode) ? "a folder" : "not a regular file");
+    const bool folder = S_ISDIR(inode.mode);
+    throw Error(ErrorKind::kIo,
+                fmt::format("'{}' is {}", path, folder ? "a folder" : "not a regular file"),
+                folder ? EISDIR : EINVAL);
   }
   return inode;
 }

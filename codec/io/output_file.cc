@@ -44,7 +44,7 @@ std::optional<struct stat> LookAtOutput(const std::string& path) {
   return status;
 }
 
-void FailExists() { Fail(ErrorKind::kIo, "it exists; --force overwrites it"); }
+void FailExists() { throw Error(ErrorKind::kIo, "it exists; --force overwrites it", EEXIST); }
 
 bool RenameNoReplace(int from_folder, const char* from, int to_folder, const char* to) {
   if (renameat2(from_folder, from, to_folder, to, RENAME_NOREPLACE) == 0) return true;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cerrno>
 #include <functional>
 #include <mutex>
 #include <optional>
@@ -30,7 +31,8 @@ class Password {
     const std::scoped_lock lock(mutex_);
     if (!text_ && ask_) text_ = std::exchange(ask_, nullptr)();
     if (!text_)
-      Fail(ErrorKind::kUnsupported, "it is encrypted: give its password with --password-file FILE");
+      throw Error(ErrorKind::kUnsupported,
+                  "it is encrypted: give its password with --password-file FILE", ENOKEY);
     return *text_;
   }
 
@@ -41,7 +43,8 @@ class Password {
 };
 
 [[noreturn]] inline void FailWrongPassword() {
-  Fail(ErrorKind::kUnsupported, "it is encrypted, and the password is wrong or the data damaged");
+  throw Error(ErrorKind::kUnsupported,
+              "it is encrypted, and the password is wrong or the data damaged", ENOKEY);
 }
 
 }  // namespace lz4sfs
