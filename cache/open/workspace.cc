@@ -35,10 +35,12 @@ SourcePtr Workspace::OpenSource(const std::string& location) {
     Fail(ErrorKind::kUsage, "it is a container image, not a file: 'pack --oci' takes one");
   if (!IsUrl(location))
     return findings.Get("file " + location, [&] { return OpenLocal(location); });
-  if (!findings.keeps()) return OpenRemote(location, options.http, windows, disk);
+  if (!findings.keeps())
+    return OpenRemote(location, options.http, windows, disk, options.readahead);
   const HttpSource::State state =
       findings.Get(location, [&] { return HttpSource(location, options.http).state(); });
-  return KeepBlocks(std::make_shared<HttpSource>(location, options.http, state), windows, disk);
+  return KeepBlocks(std::make_shared<HttpSource>(location, options.http, state), windows, disk,
+                    options.readahead);
 }
 
 Fd Workspace::OpenFolder(const std::string& location) {

@@ -6,6 +6,7 @@
 #include "cache/disk/disk_cache.h"
 #include "cache/memory/window_cache.h"
 #include "cache/open/findings.h"
+#include "cache/remote/remote_source.h"
 #include "cache/seek/seek_tools.h"
 #include "codec/base/thread_pool.h"
 #include "codec/formats/pieces.h"
@@ -24,6 +25,7 @@ struct WorkspaceOptions {
   unsigned threads = AvailableCores();
   ReadOptions read;
   HttpOptions http;
+  Readahead readahead = Readahead::kEager;  // For URLs.
   registry::RegistryOptions registry;
   NeededFiles needed;                   // Those that the options name.
   bool dictionary_is_fleeting = false;  // One came from a pipe, or has been deleted.

@@ -190,13 +190,13 @@ class RemoteSource final : public Source {
 }  // namespace
 
 SourcePtr OpenRemote(const std::string& url, const HttpOptions& options, WindowCache& memory,
-                     DiskCache& disk) {
+                     DiskCache& disk, Readahead readahead) {
   const std::string name = DiskCache::KeyOf(WithoutSignature(url)) + ".url";
   const std::string note = disk.ReadNote(name).value_or("");
   const auto http =
       std::make_shared<HttpSource>(url, options, kBlockSize, HttpVersion::Decode(note));
   if (const std::string now = http->version().Encode(); now != note) disk.WriteNote(name, now);
-  return std::make_shared<RemoteSource>(http, http->head(), memory, disk, Readahead::kEager);
+  return std::make_shared<RemoteSource>(http, http->head(), memory, disk, readahead);
 }
 
 SourcePtr KeepBlocks(SourcePtr origin, WindowCache& memory, DiskCache& disk, Readahead readahead) {
