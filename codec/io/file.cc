@@ -189,8 +189,10 @@ FileSource::FileSource(Fd fd, Guard guard)
       size_(static_cast<uint64_t>(status_.st_size)) {
   if (S_ISBLK(status_.st_mode)) {
     size_ = static_cast<uint64_t>(std::max<off_t>(lseek(fd_.get(), 0, SEEK_END), 0));
+  } else if (S_ISDIR(status_.st_mode)) {
+    throw Error(ErrorKind::kIo, "it is a folder", EISDIR);
   } else if (!S_ISREG(status_.st_mode)) {
-    Fail(ErrorKind::kIo, "{}", S_ISDIR(status_.st_mode) ? "it is a folder" : "not a regular file");
+    Fail(ErrorKind::kIo, "not a regular file");
   }
   settled_ = TimeToSettle(status_).count() == 0;
 }
