@@ -171,4 +171,10 @@ bool ApplySetting(const Options& options, std::string_view setting) {
   return true;
 }
 
+void ApplySettings(const Options& options, const std::vector<std::string>& settings) {
+  for (const std::string& setting : settings) {
+    if (!ApplySetting(options, setting)) Fail(ErrorKind::kUsage, "'{}' is not an option", setting);
+  }
+}
+
 }  // namespace lz4sfs::tools

@@ -64,5 +64,7 @@ uint64_t ParseInRange(std::string_view text, uint64_t least, uint64_t most);
 
 // Applies "cache_size=1G" or "layer". False if no option has that name.
 bool ApplySetting(const Options& options, std::string_view setting);
+// The same for several. Throws kUsage for an unknown name.
+void ApplySettings(const Options& options, const std::vector<std::string>& settings);
 
 }  // namespace lz4sfs::tools

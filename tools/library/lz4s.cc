@@ -57,10 +57,7 @@ T* Given(T* pointer) {
 }
 
 void Apply(const Options& known, const char* const* settings) {
-  for (; settings != nullptr && *settings != nullptr; ++settings) {
-    if (!ApplySetting(known, *settings))
-      Fail(ErrorKind::kUsage, "'{}' is not an option", *settings);
-  }
+  for (; settings != nullptr && *settings != nullptr; ++settings) ApplySettings(known, {*settings});
 }
 
 }  // namespace
