@@ -2,6 +2,8 @@ cmake_minimum_required(VERSION 3.22)
 project(lz4sfs VERSION 1.0.0 LANGUAGES C CXX
   DESCRIPTION "A FUSE filesystem that shows compressed files as plain files")
 
+option(LZ4SFS_COMMAND "Build the command and the C library; needs libfuse" ON)
+option(LZ4SFS_PYTHON "Build the Python package's extension; needs pybind11" OFF)
 option(LZ4SFS_TESTS "Build the tests" OFF)
 option(LZ4SFS_SNAPSHOTTER "Build the snapshotter for containerd; needs gRPC" OFF)
 option(LZ4SFS_BENCH "Build the benchmark's programs" OFF)
@@ -45,11 +47,9 @@ find_package(PkgConfig REQUIRED)
 find_package(fmt REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(simdjson REQUIRED)
-find_package(CLI11 REQUIRED)
 find_package(BZip2 REQUIRED)
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
   liblz4 libzstd liblzma>=5.4 zlib libisal libdeflate libarchive libxxhash nettle)
-pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.14)
 # Only its header: the library is loaded when the first URL is opened.
 pkg_check_modules(CURL REQUIRED libcurl)
 
@@ -73,6 +73,16 @@ add_layer(codec codec PkgConfig::CODECS BZip2::BZip2 simdjson::simdjson fmt::fmt
 target_include_directories(lz4sfs_codec SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
 add_layer(cache cache lz4sfs_codec)
 add_layer(trees "fs/log;fs/tree;fs/folder" lz4sfs_cache spdlog::spdlog)
+add_layer(jobs tools/jobs lz4sfs_trees)
+if(LZ4SFS_PYTHON)
+  add_subdirectory(tools/python)
+endif()
+if(NOT LZ4SFS_COMMAND)
+  return()
+endif()
+
+find_package(CLI11 REQUIRED)
+pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.14)
 add_layer(fs "fs/store;fs/control;fs/fuse" lz4sfs_trees PkgConfig::FUSE)
 target_compile_definitions(lz4sfs_fs PRIVATE FUSE_USE_VERSION=312)
 add_subdirectory(tools)

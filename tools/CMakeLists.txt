@@ -1,9 +1,3 @@
-# What the command and the library share. It needs neither FUSE nor a terminal.
-file(GLOB job_sources CONFIGURE_DEPENDS jobs/*.cc)
-add_library(lz4sfs_jobs STATIC ${job_sources})
-target_link_libraries(lz4sfs_jobs PUBLIC lz4sfs_trees)
-target_precompile_headers(lz4sfs_jobs PRIVATE ${COMMON_HEADERS})
-
 file(GLOB_RECURSE command_sources CONFIGURE_DEPENDS cli/*.cc)
 list(FILTER command_sources EXCLUDE REGEX "/main\\.cc$")
 add_library(lz4sfs_commands STATIC ${command_sources})

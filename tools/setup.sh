@@ -9,6 +9,9 @@ BUILD_PACKAGES=(g++ cmake ninja-build pkgconf fuse3 libfuse3-dev libspdlog-dev l
 # shellcheck disable=SC2034
 SNAPSHOTTER_PACKAGES=(libgrpc++-dev libprotobuf-dev protobuf-compiler protobuf-compiler-grpc)
 
+# shellcheck disable=SC2034
+PYTHON_PACKAGES=(make python3-dev python3-pybind11 python3-setuptools python3-wheel python3-pip)
+
 die() {
   echo "$0: $*" >&2
   exit 1

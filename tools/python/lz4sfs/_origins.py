@@ -1,0 +1,102 @@
+"""Where stored bytes come from. An origin can open them again, in this process or in another."""
+
+import io
+import os
+import re
+import threading
+from typing import IO, Any, NamedTuple, Optional, Protocol, Union
+
+from . import _native
+from ._options import PathLike, absolute, encoded
+
+Source = Union[PathLike, IO[bytes]]
+
+_SCHEME = re.compile(rb"([A-Za-z][A-Za-z0-9+.-]*)://")
+_OWN_SCHEMES = (b"http", b"https", b"docker")
+
+
+class Origin(Protocol):
+    @property
+    def name(self) -> bytes:
+        """Its path or URL."""
+
+    def open(self, workspace: _native.Workspace, inherited: Optional[_native.Opened]) -> _native.Opened:
+        """`inherited` is what the parent of this process had opened."""
+
+
+class Location(NamedTuple):
+    """An absolute path, or a URL that the extension reads by itself."""
+
+    name: bytes
+
+    def open(self, workspace: _native.Workspace, inherited: Optional[_native.Opened]) -> _native.Opened:
+        return workspace.open(self.name, inherited)
+
+
+class InFileSystem(NamedTuple):
+    """A file of any fsspec filesystem."""
+
+    filesystem: Any
+    name: bytes
+
+    def open(self, workspace: _native.Workspace, inherited: Optional[_native.Opened]) -> _native.Opened:
+        filesystem, path = self.filesystem, os.fsdecode(self.name)
+
+        def read(offset: int, count: int) -> bytes:
+            return bytes(filesystem.cat_file(path, start=offset, end=offset + count))
+
+        return workspace.open_callback(self.name, read, filesystem.size(path), True)
+
+
+class FileObject(NamedTuple):
+    """An open binary file that can seek."""
+
+    file: IO[bytes]
+    name: bytes
+
+    def open(self, workspace: _native.Workspace, inherited: Optional[_native.Opened]) -> _native.Opened:
+        file, lock = self.file, threading.Lock()
+        # The position of a descriptor is shared with the children of a fork.
+        has_descriptor = isinstance(getattr(file, "raw", file), io.FileIO)
+
+        def read_some(offset: int, count: int) -> bytes:
+            if has_descriptor:
+                return os.pread(file.fileno(), count, offset)
+            with lock:
+                file.seek(offset)
+                return file.read(count)
+
+        def read(offset: int, count: int) -> bytes:
+            data = b""
+            while len(data) < count and (more := read_some(offset + len(data), count - len(data))):
+                data += more
+            return data
+
+        file.seek(0, os.SEEK_END)
+        return workspace.open_callback(self.name, read, file.tell(), hasattr(file, "fs"))
+
+
+def in_file_system(filesystem: Any, path: str) -> Origin:
+    if type(filesystem).__name__ == "LocalFileSystem":
+        return Location(absolute(encoded(filesystem._strip_protocol(path))))
+    return InFileSystem(filesystem, encoded(path))
+
+
+def origin_of(source: Source) -> Origin:
+    if isinstance(source, (str, bytes, os.PathLike)) and not hasattr(source, "fs"):
+        location = encoded(source)
+        scheme = _SCHEME.match(location) if b"://" in location else None
+        if scheme is None:
+            return Location(absolute(location))
+        if scheme[1].lower() in _OWN_SCHEMES:
+            return Location(location)
+        from fsspec.core import url_to_fs
+
+        return in_file_system(*url_to_fs(os.fsdecode(location)))
+    file: Any = source
+    if hasattr(file, "fs") and not hasattr(file, "read"):  # As fsspec.open gives it.
+        return in_file_system(file.fs, file.path)
+    if not hasattr(file, "seek") or isinstance(file, io.TextIOBase):
+        raise TypeError(f"a source is a path, a URL or a binary file, not {type(source).__name__}")
+    name = getattr(file, "name", None) or getattr(file, "path", None)
+    return FileObject(file, encoded(name) if isinstance(name, (str, bytes)) else b"data")
