@@ -24,7 +24,11 @@ endif()
 file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.py)
 foreach(script ${scripts})
   string(REPLACE "_test.py" "" name ${script})
+  set(python ${Python3_EXECUTABLE})
+  if(name MATCHES "^python/" AND LZ4SFS_PYTHON AND Python_EXECUTABLE)
+    set(python ${Python_EXECUTABLE})  # The one that the extension is for.
+  endif()
   add_test(NAME ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
-    COMMAND ${Python3_EXECUTABLE} -B -m unittest -v tests/${script})
+    COMMAND ${python} -B -m unittest -v tests/${script})
   set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT LZ4SFS_BUILD=${PROJECT_BINARY_DIR})
 endforeach()
