@@ -40,11 +40,15 @@ def shuffled(bench: Bench, section: Section, workload: str, subjects: dict[Peer,
     )
 
 
+def tree_zip(bench: Bench) -> str:
+    return bench.make("tree.zip", "(cd tree && zip -qry ../made/new.zip .) && mv made/new.zip {out}")
+
+
 def members(bench: Bench, section: Section) -> None:
     write_shuffled()
     image = peers.image(bench, "tree", OURS.suffix)
     workload = "10,000 shuffled members of a zip"
-    path = bench.make("tree.zip", "(cd tree && zip -qry ../made/new.zip .) && mv made/new.zip {out}")
+    path = tree_zip(bench)
     shuffled(bench, section, workload, {OURS: path, FUSE_ZIP: path, IMAGE: image})
     for rival, label, goal in [(FUSE_ZIP, "fuse-zip", 2), (IMAGE, "our own image", 0.7)]:
         section.at_least(f"{workload}, speed against {label}", section.ratio(workload, rival.name, OURS.name), goal)

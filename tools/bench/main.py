@@ -13,6 +13,7 @@ import formats
 import json_queries
 import mounts
 import packing
+import python_api
 import remote
 import report
 import results
@@ -32,6 +33,7 @@ PARTS: dict[str, Callable[[Bench, results.Section], None]] = {
     "archives": formats.archives,
     "datasets": datasets.datasets,
     "json": json_queries.queries,
+    "python": python_api.shuffled,
     "remote": remote.fetching,
     "containers": containers.containers,
 }
