@@ -1,6 +1,7 @@
 #include "codec/lz4s/v2/container.h"
 
 #include "codec/base/limits.h"
+#include "codec/base/per_thread.h"
 #include "codec/lz4s/v2/hash_tree.h"
 
 namespace lz4sfs::lz4s::v2 {
@@ -17,15 +18,30 @@ class BlockedSection final : public Source {
   void Fill(uint64_t offset, MutableBytes out) const override {
     while (!out.empty()) {
       const uint64_t number = offset / kSectionBlockSize;
-      const size_t size = std::min(kSectionBlockSize, size_ - (number * kSectionBlockSize));
-      const SharedBuffer block = memo_.Get(
-          {owner_, number}, size, [this, number](MutableBytes to) { ReadBlock(number, to); });
-      const Bytes rest = block->span().subspan(offset % kSectionBlockSize);
+      const Bytes rest = BlockAt(number).subspan(offset % kSectionBlockSize);
       const size_t count = std::min(rest.size(), out.size());
       std::copy_n(rest.data(), count, out.data());
       offset += count;
       out = out.subspan(count);
     }
+  }
+
+  // A search reads one block many times, and asking the Memo takes a lock that threads share. So
+  // each thread holds on to a few. The bytes are valid until its next call.
+  Bytes BlockAt(uint64_t number) const {
+    struct Held {
+      Memo::Key key{};
+      SharedBuffer block;
+    };
+    static const PerThread<std::array<Held, 8>> all_held;
+    const Memo::Key key{owner_, number};
+    Held& held = (*all_held)[owner_ % all_held->size()];
+    if (held.key != key) {
+      const size_t size = std::min(kSectionBlockSize, size_ - (number * kSectionBlockSize));
+      held = {key,
+              memo_.Get(key, size, [this, number](MutableBytes to) { ReadBlock(number, to); })};
+    }
+    return held.block->span();
   }
 
   void ReadBlock(uint64_t number, MutableBytes out) const {
