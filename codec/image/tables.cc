@@ -48,7 +48,7 @@ Xattrs DecodeXattrs(Bytes stored) {
 
 bool IsValidName(std::string_view name) {
   return !name.empty() && name.size() <= limits::kNameSize && name != "." && name != ".." &&
-         name.find_first_of(std::string_view("/\0", 2)) == std::string_view::npos;
+         name.find('/') == std::string_view::npos && name.find('\0') == std::string_view::npos;
 }
 
 }  // namespace lz4sfs::image
