@@ -64,6 +64,8 @@ template <StepKind kKind>
   if (!RunAbreast<kKind, 1>(&lane, dictionary, std::make_index_sequence<1>())) return false;
   const auto left = static_cast<size_t>(lane.out_end - lane.out);
   if (left > kStepRoom) return false;
+  static_assert(kPartialSlack >= kStepRoom);
+  if (lane.partial) return lane.in <= lane.in_end;
   std::array<uint8_t, 2 * kStepRoom> aside;
   Cursor at(lane.in, aside.data());
   while (at.in < lane.in_end && at.out < &aside[left]) {

@@ -20,7 +20,11 @@ struct Lane {
   const uint8_t* in_end;
   uint8_t* out;
   uint8_t* out_end;
+  // The tokens give more than fits. Then all but the last kPartialSlack bytes are filled, and the
+  // later tokens are not looked at. `in` must be a window's size or more past the floor.
+  bool partial = false;
 };
+inline constexpr size_t kPartialSlack = 512;
 
 // What copies may read.
 struct CopySources {

@@ -70,7 +70,9 @@ class TokenDecoder final : public SegmentDecoder {
       if (!joinable || is_tail) lanes[lane_count++] = {from.data(), nullptr, to, nullptr};
       Lane& lane = lanes[lane_count - 1];
       lane.in_end = from.data() + from.size();
-      lane.out_end = to + size;
+      // Small files end anywhere in a cell, and its rest is of no use.
+      lane.partial = !strict_ && cell + 1 == end && tail_size + kPartialSlack < size;
+      lane.out_end = to + (lane.partial ? tail_size + kPartialSlack : size);
       joinable = !is_head && static_cast<size_t>(lane.in_end - lane.in) < share;
     }
     if (ActiveKernel().decode({lanes.data(), lane_count},
