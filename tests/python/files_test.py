@@ -67,11 +67,20 @@ class Files(PackageCase):
         file.close()
         self.assertRaises(ValueError, file.read)
 
+    def test_a_small_member_is_the_same_kind_of_file(self):
+        self.write("s/a", b"one\ntwo\n")
+        with self.lz4sfs.open(self.lz4sfs.pack("s"), "a") as file:
+            self.assertEqual((file.readline(), file.size, file.name, file.writable()), (b"one\n", 8, "a", False))
+            self.assertEqual(pickle.loads(pickle.dumps(file)).read(), b"two\n")
+            self.assertRaises(io.UnsupportedOperation, file.write, b"x")
+        self.assertRaises(ValueError, pickle.dumps, file)
+
     def test_names_that_are_not_utf8_come_back(self):
         name = os.fsdecode(b"caf\xe9")
         self.write(f"odd/{name}", b"x")
         self.assertEqual(self.lz4sfs.open(self.lz4sfs.pack("odd", name), name).read(), b"x")
         self.assertRaises(ValueError, self.lz4sfs.open, "t.lz4s\0")
+        self.assertRaises(ValueError, self.lz4sfs.open, "t.lz4s", "link\0")
 
     def test_urls_and_file_objects_are_sources(self):
         packed = Path("t.lz4s").read_bytes()

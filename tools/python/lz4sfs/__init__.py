@@ -13,9 +13,9 @@ from typing import Any, Optional
 from . import _native
 from ._archive import clear_cache, open_archive as _open_archive
 from ._errors import UsageError
-from ._file import File
+from ._file import File, open_file as _open_file
 from ._options import Option, PathLike, encoded as _encoded, parse as _parse
-from ._origins import Source, origin_of as _origin_of
+from ._origins import Source
 
 __all__ = ["File", "UsageError", "clear_cache", "json", "open", "pack"]
 __version__: str = _native.version
@@ -26,7 +26,7 @@ def open(source: Source, member: Optional[PathLike] = None, **options: Option) -
 
     `source` is a path, a URL, or a binary file that can seek.
     """
-    return File(_open_archive(_origin_of(source), _parse(options)), None if member is None else _encoded(member))
+    return _open_file(source, member, _parse(options))
 
 
 def json(source: Source, pointer: str = "", *, member: Optional[PathLike] = None, **options: Option) -> Any:
@@ -34,9 +34,8 @@ def json(source: Source, pointer: str = "", *, member: Optional[PathLike] = None
 
     JSON Lines counts as a list of its records. A pointer that leads nowhere raises FileNotFoundError.
     """
-    opened = _open_archive(_origin_of(source), _parse(options)).native()
-    path = None if member is None else _encoded(member)
-    return _json.loads(opened.json(path, pointer.encode("utf-8", "surrogatepass")))
+    opened = _open_archive(source, _parse(options)).native()
+    return _json.loads(opened.json(member, pointer.encode("utf-8", "surrogatepass")))
 
 
 def pack(source: PathLike, output: Optional[PathLike] = None, **options: Option) -> str:

@@ -5,11 +5,12 @@ import os
 import threading
 import weakref
 from collections.abc import Hashable
-from typing import Any, Optional
+from pathlib import PurePath
+from typing import Any, Optional, cast
 
 from . import _native
-from ._options import Options
-from ._origins import Location, Origin
+from ._options import Options, PathLike
+from ._origins import Location, Origin, Source, origin_of
 
 # So many sources stay open after their last use, so that reading member after member opens nothing anew.
 _MOST_KEPT = 8
@@ -76,38 +77,37 @@ class Archive:
         self._process = _process
         return opened
 
+    def is_outdated(self) -> bool:
+        """True if it is a local file that is open, and its path no longer leads to just that."""
+        name = self.origin.name
+        return self._opened is not None and name.startswith(b"/") and not self.native().is_at(name)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.origin, self._options, self.version)
 
 
-def _status_of(origin: Origin) -> Optional[Hashable]:
-    if not isinstance(origin, Location) or not origin.name.startswith(b"/"):
-        return None
-    try:
-        status = os.stat(origin.name)
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
 def _unpickled(origin: Origin, options: Options, version: str) -> Archive:
     """A worker gets the same source with task after task."""
-    key = (origin, options, version, _status_of(origin))
-    archive = _process.kept.get(key) if isinstance(origin, Location) else None
-    if archive is None:
+    if not isinstance(origin, Location):
+        return Archive(origin, options, version)
+    archive = _process.kept.get((origin, options, version))
+    if archive is None or archive.is_outdated():
         archive = Archive(origin, options, version)
-        if isinstance(origin, Location):
-            _process.keep(key, archive)
+        _process.keep((origin, options, version), archive)
     return archive
 
 
-def open_archive(origin: Origin, options: Options) -> Archive:
+def kept_archive(source: object, options: Options) -> Optional[Archive]:
+    """What that path led to when it was last opened."""
+    return _process.kept.get((source, options)) if isinstance(source, (str, bytes, PurePath)) else None
+
+
+def open_archive(source: Source, options: Options) -> Archive:
     """The source as it is now."""
-    status = _status_of(origin)
-    key = (origin, options, status)
-    archive = _process.kept.get(key) if status else None
-    if archive is None:
-        archive = Archive(origin, options)
-        if archive.native().steady and status and status == _status_of(origin):
-            _process.keep(key, archive)
+    is_path = isinstance(source, (str, bytes, PurePath))
+    archive = kept_archive(source, options)
+    if archive is None or not archive.native().is_at(cast(PathLike, source)):
+        archive = Archive(origin_of(source), options)
+        if archive.native().steady and is_path:
+            _process.keep((source, options), archive)
     return archive

@@ -3,10 +3,12 @@
 import errno
 import io
 import os
-from typing import TYPE_CHECKING, Any, Optional
+from typing import TYPE_CHECKING, Any, Optional, Union, cast
 
 from . import _native
-from ._archive import Archive
+from ._archive import Archive, kept_archive, open_archive
+from ._options import Options, PathLike
+from ._origins import Source
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -15,22 +17,20 @@ _BUFFER_SIZE = 16 << 10
 
 
 class _Raw(io.RawIOBase):
-    mode = "rb"
-
-    def __init__(self, archive: Archive, member: Optional[bytes]) -> None:
+    def __init__(self, archive: Archive, member: Optional[PathLike], file: _native.File) -> None:
         self.archive: Optional[Archive] = archive
         self.member = member
         self.position = 0
+        self.size = file.size()
         self._opened: Optional[_native.Opened] = archive.native()
-        self._file: Optional[_native.File] = self._opened.open(member)
-        self.size = self._file.size()
+        self._file: Optional[_native.File] = file
 
     def _native(self) -> _native.File:
         if self.archive is None or self._file is None:
             raise ValueError("I/O operation on closed file")
         opened = self.archive.native()
         if opened is not self._opened:  # There has been a fork.
-            self._file, self._opened = opened.open(self.member), opened
+            self._file, self._opened = cast(_native.File, opened.open(self.member, None)), opened
         return self._file
 
     def readable(self) -> bool:
@@ -69,21 +69,45 @@ class _Raw(io.RawIOBase):
 class File(io.BufferedReader):
     """Decoded bytes, to be read at any offset. It can be pickled, and used after a fork."""
 
-    def __init__(self, archive: Archive, member: Optional[bytes], position: int = 0) -> None:
-        self._raw = _Raw(archive, member)
-        self._raw.position = position
-        super().__init__(self._raw, _BUFFER_SIZE)
+    mode = "rb"
 
-    @property
-    def size(self) -> int:
-        return self._raw.size
+    def writable(self) -> bool:
+        return False
+
+    def __init__(self, archive: Archive, member: Optional[PathLike], content: Union[bytes, _native.File]) -> None:
+        self._archive = archive
+        self._member = member
+        if isinstance(content, bytes):
+            self.size = len(content)
+            super().__init__(cast(io.RawIOBase, io.BytesIO(content)), 512)
+        else:
+            self.size = content.size()
+            super().__init__(_Raw(archive, member, content), _BUFFER_SIZE)
 
     @property
     def name(self) -> str:
         """The member's path, or nothing. pandas and others would take the source's suffix for the content's."""
-        return os.fsdecode(self._raw.member or b"")
+        return os.fsdecode(self._member or "")
+
+    def close(self) -> None:
+        vars(self).pop("_archive", None)
+        super().close()
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
-        if self.closed:
-            raise ValueError("a closed file cannot be pickled")
-        return File, (self._raw.archive, self._raw.member, self.tell())
+        position = self.tell()
+        return open_member, (self._archive, self._member, position)
+
+
+def open_member(archive: Archive, member: Optional[PathLike], position: int = 0) -> File:
+    file = File(archive, member, cast("Union[bytes, _native.File]", archive.native().open(member, None)))
+    if position:
+        file.seek(position)
+    return file
+
+
+def open_file(source: Source, member: Optional[PathLike], options: Options) -> File:
+    if archive := kept_archive(source, options):
+        content = archive.native().open(member, cast(PathLike, source))
+        if content is not None:
+            return File(archive, member, content)
+    return open_member(open_archive(source, options), member)

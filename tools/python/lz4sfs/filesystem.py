@@ -13,9 +13,9 @@ import fsspec
 from fsspec.archive import AbstractArchiveFileSystem
 
 from ._archive import Archive, open_archive
-from ._file import File
-from ._options import Option, encoded, parse
-from ._origins import Origin, Source, in_file_system, origin_of
+from ._file import File, open_member
+from ._options import Option, Options, parse
+from ._origins import Location, Source, in_file_system
 
 Info = dict[str, Any]
 
@@ -29,12 +29,13 @@ class _Unlisted(Exception):
     """Carries an OSError past fsspec's walk."""
 
 
-def _origin(fo: Source, protocol: Optional[str], options: Optional[dict[str, Any]]) -> Origin:
+def _open_source(fo: Source, protocol: Optional[str], target: Optional[dict[str, Any]], options: Options) -> Archive:
     # Our own HTTP client keeps what it has fetched, and tells the versions of a file apart.
-    if not isinstance(fo, str) or (protocol in (None, "http", "https") and not options):
-        return origin_of(fo)
-    protocol = protocol or fsspec.core.split_protocol(fo)[0] or "file"
-    return in_file_system(fsspec.filesystem(protocol, **(options or {})), fo)
+    if not isinstance(fo, str) or (protocol in (None, "http", "https") and not target):
+        return open_archive(fo, options)
+    filesystem = fsspec.filesystem(protocol or fsspec.core.split_protocol(fo)[0] or "file", **(target or {}))
+    origin = in_file_system(filesystem, fo)
+    return open_archive(origin.name, options) if isinstance(origin, Location) else Archive(origin, options)
 
 
 def _info(name: str, mode: int, size: int, mtime: float, target: Optional[bytes]) -> Info:
@@ -47,7 +48,8 @@ def _info(name: str, mode: int, size: int, mtime: float, target: Optional[bytes]
 
 def _restored(kind: type["Lz4sFileSystem"], archive: Archive, state: dict[str, Any]) -> "Lz4sFileSystem":
     filesystem = kind(archive)
-    vars(filesystem).update(state)
+    for name, value in state.items():
+        setattr(filesystem, name, value)
     return filesystem
 
 
@@ -75,7 +77,7 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         if fo == "":
             raise ValueError('name the source, as in fo="data.lz4s" or "lz4sfs://member::data.lz4s"')
         if not isinstance(fo, Archive):
-            fo = open_archive(_origin(fo, target_protocol, target_options), parse(options)._replace(in_parts=True))
+            fo = _open_source(fo, target_protocol, target_options, parse(options)._replace(in_parts=True))
             fo.native().describe(b"")  # An archive that cannot be listed fails here.
         self._archive = fo
 
@@ -95,7 +97,7 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     def _strip_protocol(cls, path: Any) -> Any:
         if isinstance(path, list):
             return [cls._strip_protocol(each) for each in path]
-        return os.fsdecode(path).removeprefix("lz4sfs://").strip("/")
+        return (path if isinstance(path, str) else os.fsdecode(path)).removeprefix("lz4sfs://").strip("/")
 
     def ukey(self, path: str) -> str:
         parts = (self._archive.origin.name, self._archive.version, self._strip_protocol(path))
@@ -103,7 +105,7 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
 
     def info(self, path: str, **kwargs: Any) -> Info:
         name = self._strip_protocol(path)
-        return _info(name, *self._archive.native().describe(encoded(name))[1:])
+        return _info(name, *self._archive.native().describe(name)[1:])
 
     def exists(self, path: str, **kwargs: Any) -> bool:
         """Unlike fsspec's own, it does not take damage, or a server that is down, for absence."""
@@ -117,7 +119,7 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         folder = self._strip_protocol(path)
         prefix = folder + "/" if folder else ""
         try:
-            entries = self._archive.native().list(encoded(folder))
+            entries = self._archive.native().list(folder)
             infos = [_info(prefix + os.fsdecode(entry[0]), *entry[1:]) for entry in entries]
         except NotADirectoryError:
             infos = [self.info(folder)]
@@ -125,7 +127,9 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
             if kwargs.get("in_walk") and error.errno != errno.ENOENT:
                 raise _Unlisted(error) from None
             raise
-        return infos if detail else [str(info["name"]) for info in infos]
+        if detail:
+            return infos
+        return [str(info["name"]) for info in infos]
 
     def walk(self, path: str, *arguments: Any, **kwargs: Any) -> Iterator[Any]:
         """fsspec's own would leave out a folder that cannot be listed, without a word."""
@@ -135,12 +139,12 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
             raise unlisted.args[0] from None
 
     def cat_file(self, path: str, start: Optional[int] = None, end: Optional[int] = None, **kwargs: Any) -> bytes:
-        member = encoded(self._strip_protocol(path))
+        member = self._strip_protocol(path)
         return self._archive.native().read(member, start or 0, sys.maxsize if end is None else end)
 
     def _open(self, path: str, mode: str = "rb", **kwargs: Any) -> File:
         self._require_reading(mode)
-        return File(self._archive, encoded(self._strip_protocol(path)))
+        return open_member(self._archive, self._strip_protocol(path))
 
     def _refuse_change(self, *arguments: Any, **kwargs: Any) -> None:
         self._require_reading("w")

@@ -12,6 +12,7 @@ namespace {
 using Entry = Contents::Entry;
 
 constexpr uint64_t kLargestStraightMember = kMiB;
+constexpr size_t kMostFolders = 64 * kKiB;
 
 Entry EntryOf(std::string name, const image::Inode& inode) {
   return {std::move(name),
@@ -34,8 +35,7 @@ Entry LinkEntry(const image::Image& tables, const std::string& folder, const std
 
 // A small member is decoded straight into the caller's buffer. The reader would take the reads of
 // its neighbours for returns to one place, and decode whole windows.
-SourcePtr OpenMember(const MemberTree& tree, const std::string& path) {
-  const image::Inode file = tree.tables().ResolveFile(path);
+SourcePtr OpenMember(const MemberTree& tree, const image::Inode& file) {
   if (file.size > kLargestStraightMember || !tree.file().is_image()) return tree.OpenMember(file);
   const MemberTreePtr held = tree.shared_from_this();
   return std::make_shared<image::MemberSource>(image::ImagePtr(held, &tree.tables()),
@@ -70,8 +70,31 @@ bool Contents::NamesTheFile(const std::string& path) const {
               fmt::format("there is no '{}' in it, only '{}'", path, ShownFileName(file_)), ENOENT);
 }
 
+image::Inode Contents::FindFile(const image::Image& tables, const std::string& path) {
+  const size_t name_start = path.rfind('/') + 1;
+  const std::string above = path.substr(0, name_start);
+  std::unique_lock lock(mutex_);
+  const auto known = folders_.find(above);
+  std::optional<Folder> folder =
+      known != folders_.end() ? std::optional(known->second) : std::nullopt;
+  lock.unlock();
+  if (!folder) {
+    const image::Inode file = tables.ResolveFile(path);
+    const image::InodeNumber number = tables.Resolve(above, true);
+    folder = {number, tables.GetInode(number)};
+    lock.lock();
+    if (folders_.size() == kMostFolders) folders_.clear();
+    folders_.emplace(above, *folder);
+    return file;
+  }
+  const auto entry = tables.Find(folder->inode, std::string_view(path).substr(name_start));
+  return entry && entry->type == S_IFREG ? tables.GetChild(folder->number, *entry)
+                                         : tables.ResolveFile(path);
+}
+
 SourcePtr Contents::Open(const Member& member) {
-  if (const MemberTree* tree = member ? Tree() : nullptr) return OpenMember(*tree, *member);
+  if (const MemberTree* tree = member ? Tree() : nullptr)
+    return OpenMember(*tree, FindFile(tree->tables(), *member));
   const ContentPtr content = member && !NamesTheFile(*member) ? nullptr : FindContent(file_);
   if (content == nullptr)
     throw Error(ErrorKind::kIo, "it holds files: name one as the member", EISDIR);

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <mutex>
 #include <optional>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "cache/open/json_file.h"
@@ -40,6 +42,13 @@ class Contents {
   ByteVector Json(const Member& member, const std::string& pointer);
 
  private:
+  struct Folder {
+    image::InodeNumber number;
+    image::Inode inode;
+  };
+
+  // As Image::ResolveFile, but it remembers the way to each folder.
+  image::Inode FindFile(const image::Image& tables, const std::string& path);
   // Null for one file.
   const MemberTree* Tree();
   // True for the one file, and false for the folder that holds it.
@@ -48,6 +57,8 @@ class Contents {
   StoredFile file_;
   std::string version_;
   Once<MemberTreePtr> tree_;
+  std::mutex mutex_;
+  std::unordered_map<std::string, Folder> folders_;
   Recent<Once<std::unique_ptr<JsonFile>>> documents_{16};
 };
 

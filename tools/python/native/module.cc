@@ -9,6 +9,7 @@
 #include "tools/jobs/pack_job.h"
 #include "tools/python/native/boundary.h"
 #include "tools/python/native/contents.h"
+#include "tools/python/native/path.h"
 #include "tools/python/native/python_source.h"
 
 namespace lz4sfs::python {
@@ -20,6 +21,8 @@ using Password = std::optional<std::string>;
 
 // Up to this size, a copy costs less than giving up the GIL a second time.
 constexpr uint64_t kLargestCopied = 256 * kKiB;
+// Up to this size, a member is read when it is opened.
+constexpr uint64_t kLargestLoaded = 64 * kKiB;
 
 void Configure(const tools::Options& known, const Settings& settings, const Password& password,
                Warnings& warnings, WorkspaceOptions& target) {
@@ -98,6 +101,20 @@ bool IsSteady(const Opened& opened) {
          TimeToSettle(file.local_file()->status()).count() == 0;
 }
 
+// For a steady source: true if `path` leads to the very file, unchanged.
+bool IsAt(const Opened& opened, const Path& path) {
+  struct stat status{};
+  const FileSource* local = (*opened.contents)->file().local_file();
+  return local != nullptr && stat(path.c_str(), &status) == 0 &&
+         SameFile(status, local->status()) && SameVersion(status, local->status());
+}
+
+Buffer BufferOf(const Source& source, Range range) {
+  Buffer bytes(range.size);
+  source.ReadAt(range.offset, bytes.span());
+  return bytes;
+}
+
 py::bytes BytesFor(Bytes bytes) { return {AsText(bytes).data(), bytes.size()}; }
 
 py::bytes ReadRange(const File& file, uint64_t offset, uint64_t count) {
@@ -127,8 +144,7 @@ uint64_t OffsetFor(int64_t bound, uint64_t size) {
   return bound >= 0 ? std::min(number, size) : size - std::min(0 - number, size);
 }
 
-py::bytes ReadMember(const Opened& opened, const Contents::Member& member, int64_t start,
-                     int64_t end) {
+py::bytes ReadMember(const Opened& opened, const Path& member, int64_t start, int64_t end) {
   SourcePtr bytes;
   Range range;
   Buffer small;
@@ -136,11 +152,26 @@ py::bytes ReadMember(const Opened& opened, const Contents::Member& member, int64
     bytes = (*opened.contents)->Open(member);
     range.offset = OffsetFor(start, bytes->size());
     range.size = std::max(OffsetFor(end, bytes->size()), range.offset) - range.offset;
-    if (range.size <= kLargestCopied)
-      bytes->ReadAt(range.offset, small.Scratch(range.size).first(range.size));
+    if (range.size <= kLargestCopied) small = BufferOf(*bytes, range);
   });
-  return range.size <= kLargestCopied ? BytesFor(small.span().first(range.size))
+  return range.size <= kLargestCopied ? BytesFor(small.span())
                                       : ReadRange({opened, bytes}, range.offset, range.size);
+}
+
+// Gives the bytes of a small member, and a File for the rest. None unless the source is at
+// `expected`. Threads that give up the GIL more than once for each small file spend their time
+// waking one another.
+py::object OpenMember(const Opened& opened, const std::optional<Path>& member,
+                      const std::optional<Path>& expected) {
+  SourcePtr bytes;
+  std::optional<Buffer> loaded;
+  opened.Run([&] {
+    if (expected && !IsAt(opened, *expected)) return;
+    bytes = (*opened.contents)->Open(member);
+    if (member && bytes->size() <= kLargestLoaded) loaded = BufferOf(*bytes, {0, bytes->size()});
+  });
+  if (loaded) return BytesFor(loaded->span());
+  return bytes != nullptr ? py::cast(File{opened, bytes}) : py::none();
 }
 
 py::tuple TupleOf(const Contents::Entry& entry) {
@@ -194,24 +225,27 @@ void Define(py::module_& module) {
       .def_property_readonly("version",
                              [](const Opened& opened) { return (*opened.contents)->version(); })
       .def_property_readonly("steady", IsSteady)
-      .def("open",
-           [](const Opened& opened, const Contents::Member& member) {
-             return File{opened, Ask(opened, &Contents::Open, member)};
+      .def("is_at",
+           [](const Opened& opened, const Path& path) {
+             bool is_at = false;
+             opened.Run([&] { is_at = IsAt(opened, path); });
+             return is_at;
            })
+      .def("open", OpenMember)
       .def("read", ReadMember)
       .def("describe",
-           [](const Opened& opened, const std::string& path) {
+           [](const Opened& opened, const Path& path) {
              return TupleOf(Ask(opened, &Contents::Describe, path));
            })
       .def("list",
-           [](const Opened& opened, const std::string& path) {
+           [](const Opened& opened, const Path& path) {
              py::list entries;
              for (const Contents::Entry& entry : Ask(opened, &Contents::List, path))
                entries.append(TupleOf(entry));
              return entries;
            })
       .def("json",
-           [](const Opened& opened, const Contents::Member& member, const std::string& pointer) {
+           [](const Opened& opened, const std::optional<Path>& member, const std::string& pointer) {
              return BytesFor(Ask(opened, &Contents::Json, member, pointer));
            });
   py::class_<File>(module, "File")
