@@ -25,6 +25,15 @@ class Resident {
   explicit Resident(SharedBuffer bytes) : bytes_(std::move(bytes)) {}
 
   const uint8_t* dictionary() const { return bytes_->data(); }
+  // Copies reach into the dictionary at random, and wait for memory one by one. For more than a
+  // cell, it is quicker to have the processor fetch all of it.
+  void Warm() const {
+    constexpr size_t kLineSize = 64;
+    thread_local const uint8_t* latest = nullptr;
+    if (std::exchange(latest, dictionary()) == dictionary()) return;
+    for (size_t at = 0; at < kMaxDictionarySize; at += kLineSize)
+      __builtin_prefetch(dictionary() + at, 0, 2);
+  }
   size_t start(size_t cell) const { return Load<uint32_t>(bytes_->data() + StartAt(cell)); }
 
  private:
@@ -40,6 +49,7 @@ class TokenDecoder final : public SegmentDecoder {
     const Resident resident = ResidentOf(located);
     const size_t first = offset / kCellSize;
     const size_t end = DivideUp(offset + out.size(), kCellSize);
+    if (end - first > 1) resident.Warm();
     const uint8_t* stored = ReadCells(located, resident, first, end);
 
     // A cell of which only a part is wanted is decoded aside.
