@@ -119,6 +119,7 @@ class RemoteSource final : public Source {
            !store_.Has(block) && memory_.Find({owner_, block}) == nullptr) {
       claimed.insert(block++);
     }
+    has_missed_ |= !claimed.empty();
     fetching_.merge(claimed);
     return block - first;
   }
@@ -168,7 +169,9 @@ class RemoteSource final : public Source {
         readahead_ == Readahead::kEager ? length * kReadaheadGrowth : length / kReadaheadGrowth;
     const uint64_t reach = std::min({wanted, kMostReadahead, most});
     const uint64_t goal = run.furthest.end() + reach;
-    if (length < kRunBeforeReadahead || goal < run.ahead + std::min(reach / 2, kLongestRequest))
+    // While the cache folder has all that is read, nothing is fetched that may never be.
+    if (!has_missed_ || length < kRunBeforeReadahead ||
+        goal < run.ahead + std::min(reach / 2, kLongestRequest))
       return;
     FetchAhead(std::exchange(run.ahead, goal), goal, pool_);
   }
@@ -182,6 +185,7 @@ class RemoteSource final : public Source {
   mutable std::mutex mutex_;
   mutable std::condition_variable fetched_;
   mutable std::set<uint64_t> fetching_;
+  mutable bool has_missed_ = false;
   mutable ReadRuns runs_{1, kMostSlack};  // In blocks.
   mutable ThreadPool pool_{kReadaheadConnections};
   mutable ThreadPool urgent_{kUrgentConnections};
