@@ -22,6 +22,11 @@ using Clock = std::chrono::steady_clock;
 
 constexpr std::chrono::milliseconds kTimeBetweenSignalChecks{100};
 
+// Less than it takes to wake a thread.
+constexpr std::chrono::microseconds kLongestSpin{25};
+
+// A thread has come back from one of our calls, and has not yet made the next.
+std::atomic<bool> caller_in_python = false;
 std::atomic<unsigned> fork_count = 0;
 std::atomic<bool> ending = false;
 std::atomic<unsigned> guests = 0;  // Our own threads that are in Python, or on their way there.
@@ -34,6 +39,16 @@ void TakeGil(PyThreadState* state) {
     PyEval_RestoreThread(state);
   } catch (const abi::__forced_unwind&) {
     while (true) pause();
+  }
+}
+
+// A thread that finds the GIL taken goes to sleep, for longer than a small read takes. But threads
+// that read file after file need the GIL only for microseconds, so it pays to wait for one's turn
+// awake.
+void AwaitTurn() {
+  if (!caller_in_python.exchange(true)) return;
+  for (const Clock::time_point end = Clock::now() + kLongestSpin; Clock::now() < end;) {
+    if (!caller_in_python && !caller_in_python.exchange(true)) return;
   }
 }
 
@@ -96,6 +111,7 @@ void RunReleased(const std::string& name, Warnings& warnings, const std::functio
     Clock::time_point checked = Clock::now();
     bool interrupted = false;  // The exception of the signal's handler is set.
   } call;
+  caller_in_python = false;
   try {
     const CancelScope scope([&call] {
       if (call.interrupted || Clock::now() - call.checked < kTimeBetweenSignalChecks)
@@ -110,6 +126,7 @@ void RunReleased(const std::string& name, Warnings& warnings, const std::functio
   } catch (const std::exception&) {
     failure = CurrentError();
   }
+  AwaitTurn();
   TakeGil(call.thread);
   if (call.interrupted) throw py::error_already_set();
   warnings.Raise();
