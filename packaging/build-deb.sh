@@ -5,7 +5,8 @@ cd "$(dirname "$0")/.."
 # shellcheck source=tools/setup.sh
 . tools/setup.sh
 
-install_packages "${BUILD_PACKAGES[@]}" "${SNAPSHOTTER_PACKAGES[@]}" build-essential debhelper lintian
+install_packages "${BUILD_PACKAGES[@]}" "${SNAPSHOTTER_PACKAGES[@]}" "${PYTHON_PACKAGES[@]}" \
+  build-essential debhelper dh-python lintian
 out=$PWD/build/packages
 rm -rf "$out"
 mkdir -p "$out/source"
