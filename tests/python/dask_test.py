@@ -7,6 +7,7 @@ import json
 from pathlib import Path
 
 from tests import web_server
+from tests.packaging.docs_test import examples
 from tests.python.package import PackageCase
 from tests.support import MIB, noise
 
@@ -57,3 +58,7 @@ class Cluster(PackageCase):
         self.assertEqual(len(sent), 2)
         for sizes in sent.values():
             self.assertLess(sum(sizes), 1.3 * len(packed) + MIB)
+
+    def test_the_examples_of_the_docs_run(self):
+        program = "import dask; dask.config.set(scheduler='threads')\n" + "".join(examples("docs/python.md", "python"))
+        self.assertRegex(self.python(program), rf"(?s)\['train'\].*\(500000, 2\)\n\d {499999**2}\n500001\n$")
