@@ -5,16 +5,11 @@
 #include "codec/base/text.h"
 #include "fs/fuse/mount.h"
 #include "fs/tree/merged_tree.h"
+#include "fs/tree/no_kernel.h"
 #include "tests/helpers/support.h"
 
 namespace lz4sfs::test {
 namespace {
-
-class NoKernel final : public KernelCache {
-  void DropAttributes(NodeId /*node*/) override {}
-  void DropPages(NodeId /*file*/, uint64_t /*from*/) override {}
-  void StoreLastByte(NodeId /*file*/, uint64_t /*size*/, uint8_t /*byte*/) override {}
-};
 
 class TreeContract : public testing::TestWithParam<std::string> {
  protected:
@@ -27,12 +22,18 @@ class TreeContract : public testing::TestWithParam<std::string> {
     folder_.Run(
         "cd plain && 7z a ../archive.7z data >/dev/null && ar rc ../archive.a data && gzip <data "
         ">../data.gz && cd .. && zip -q inner.zip data.gz");
+    const bool json = GetParam().ends_with(".json");
+    if (json) {
+      content_ = Records(content_.size(), 1);
+      folder_.Write("doc.json", AsBytes("{\"data\":" + JsonString(AsText(content_)) + "}"));
+    }
     std::vector<std::unique_ptr<Tree>> trees;
     for (const std::string_view source : Split(GetParam(), '+'))
-      trees.push_back(OpenTree(folder_ / source, workspace_, {.nested = true}));
+      trees.push_back(OpenTree(folder_ / source, workspace_, {.nested = true, .json_tree = json}));
     tree_ = trees.size() == 1 ? std::move(trees[0]) : Merged(std::move(trees), false);
     tree_->Mounted(0, kernel_);
     if (GetParam() == "nested") top_ = tree_->Lookup(kRootNode, "image").node;
+    if (json) top_ = tree_->Lookup(kRootNode, "doc").node;
     file_ = tree_->Lookup(top_, "data").node;
     ASSERT_NE(file_, 0);
   }
@@ -83,7 +84,7 @@ TEST_P(TreeContract, ReadsAllUpToTheEnd) {
 INSTANTIATE_TEST_SUITE_P(Trees, TreeContract,
                          testing::Values("plain", "packed", "nested", "packed/data.lz4s",
                                          "nested/image.lz4s", "archive.tgz", "archive.zip",
-                                         "archive.7z", "archive.a", "inner.zip",
+                                         "archive.7z", "archive.a", "inner.zip", "doc.json",
                                          "plain+archive.zip", "archive.zip+packed"));
 
 }  // namespace
