@@ -2,8 +2,10 @@
 
 #include <simdjson.h>
 
+#include "codec/json/key_index.h"
 #include "codec/json/map_builder.h"
 #include "codec/json/query.h"
+#include "codec/json/string_text.h"
 #include "codec/lz4s/encoder/encoder.h"
 #include "codec/lz4s/v2/segment_encoder.h"
 #include "codec/stream/scan.h"
@@ -239,11 +241,42 @@ Sections MapOf(Bytes text, size_t piece) {
   return SectionsOf(out.bytes);
 }
 
+// What a mount asks about the children of the root: each must be found again in three more ways.
+bool FindsEachChildAgain(const json::Document& document) {
+  const json::Value root = document.Root();
+  if (root.kind == json::Value::Kind::kScalar) return true;
+  std::optional<json::KeyIndex> keys;
+  if (root.kind == json::Value::Kind::kObject) keys.emplace(document, root);
+  const auto place = [](const std::optional<json::Child>& child) {
+    return child ? child->value.range : Range();
+  };
+  std::optional<json::Child> before;
+  bool found = true;
+  document.ForEachChild(root, 0, [&](const json::Child& child) {
+    const Range range = child.value.range;
+    found &= place(document.ChildAround(root, range.offset)) == range &&
+             place(document.Element(root, child.index, before ? &*before : nullptr)) == range;
+    if (keys) found &= (place(keys->Find(child.key, &child)) != range) == keys->IsOverridden(child);
+    if (json::IsString(document.text(), range)) {
+      MemorySink whole;
+      json::WriteStringText(document.text(), range, whole);
+      found &= json::StringText(document.text(), range).Head(SIZE_MAX) == whole.bytes;
+    }
+    before = child;
+    return child.index < 50;
+  });
+  return found;
+}
+
 // The value at each child's pointer, and the document without each child.
-std::vector<ByteVector> Answers(const ByteVector& text, const Sections& sections) {
+std::vector<ByteVector> Answers(const ByteVector& text, const Sections& sections,
+                                bool sound = true) {
   const MemorySource source(text);
   const json::Map map(lz4s::v2::Container(InMemory(WithSections(sections)), Shared().windows));
   const json::Document document(source, map, false);
+  bool found = false;
+  ErrorOf([&] { found = FindsEachChildAgain(document); });
+  Require(found || !sound, "a child is not found again");
   std::vector<std::string> pointers = {""};
   std::vector<ByteVector> answers;
   for (size_t i = 0; i < std::min<size_t>(pointers.size(), 10); ++i) {
@@ -272,9 +305,9 @@ void Json(Bytes input) {
   const std::vector<ByteVector> parts = Cut(input, 4);
   const ByteVector& text = parts[0];
   ErrorOf([&] {
-    Answers(
-        text,
-        {{kMapSections[0], parts[1]}, {kMapSections[1], parts[2]}, {kMapSections[2], parts[3]}});
+    Answers(text,
+            {{kMapSections[0], parts[1]}, {kMapSections[1], parts[2]}, {kMapSections[2], parts[3]}},
+            false);
   });
   static simdjson::dom::parser parser;
   const auto is_valid = [](const ByteVector& bytes) {

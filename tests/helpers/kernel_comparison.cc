@@ -66,6 +66,14 @@ std::string CompareKernels(Bytes tokens, bool with_dictionary, size_t& decoded_s
         return fmt::format("{} is wrong with {} lanes", kernel.name, lane_count);
       }
     }
+    for (size_t wanted = 1; wanted + kPartialSlack < decoded_size; wanted = (3 * wanted) + 1) {
+      ByteVector out(wanted + kPartialSlack);
+      const Lane start{&stored[kWindowSize], &stored[end], out.data(), out.data() + out.size(),
+                       true};
+      const bool decoded = kernel.decode({&start, 1}, sources) == DecodeStatus::kOk;
+      if (!decoded || !std::equal(out.data(), out.data() + wanted, reference.decoded.data()))
+        return fmt::format("{} is wrong in the first {} bytes", kernel.name, wanted);
+    }
     // One room is tight, and one so wide that the fast loop meets the fault.
     for (const size_t room : {decoded_size + 1, decoded_size + 1000}) {
       ByteVector out(room);
