@@ -36,6 +36,11 @@ class FolderTree final : public HostTree {
   void Read(NodeId file, Handle* handle, Range range, Gathered& out) override;
   std::optional<uint64_t> Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) override;
 
+  // The path of a node under its name in the source. Nothing for a node of a guest.
+  std::optional<std::string> SourcePath(NodeId id) {
+    return id >> node_bits() == 0 ? std::optional(nodes_.PathOf(*nodes_.Get(id))) : std::nullopt;
+  }
+
   int node_bits() const override { return FolderNodes::kBits; }
   Guest GuestAt(NodeId id) override;
   void Retain(NodeId id) override { nodes_.Retain(*nodes_.Get(id)); }

@@ -31,6 +31,11 @@ class Habits(Case):
         self.assertLessEqual({"a.json", "t", "z", "inner", "both.gz", "fake.gz"}, set(os.listdir("image")))
         self.assertTrue(os.path.samefile("image/t/inner/c", "image/t/inner/hard"))
 
+    def test_recompress_of_a_folder_excludes_by_either_name(self):
+        self.sh("mkdir -p f/sub; cd f; echo x | tee a b sub/c d >e; gzip a b sub/c; zip -qm z.zip d")
+        self.sh("lz4sfs pack f --recompress --exclude a.gz --exclude b --exclude '/sub/*.gz' --exclude '*.zip' 2>said")
+        self.assertEqual((self.sh("lz4sfs unpack f.lz4s -o o; find o -type f"), self.sh("cat said")), ("o/e\n", ""))
+
     def test_recompress_of_a_folder_names_a_damaged_file_and_never_packs_its_own_output(self):
         self.write("data/a.gz", gzip.compress(noise(MIB)))
         self.sh("lz4sfs pack data --recompress -o data/all.lz4s")

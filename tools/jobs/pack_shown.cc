@@ -16,8 +16,8 @@ constexpr uint64_t kPieceSize = 256 * kKiB;
 
 class TreeWalk {
  public:
-  TreeWalk(Tree& tree, const image::OwnOutput& output, image::ImagePacker& packer)
-      : tree_(tree), output_(output), packer_(packer) {}
+  TreeWalk(Tree& tree, FolderTree& host, const image::OwnOutput& output, image::ImagePacker& packer)
+      : tree_(tree), host_(host), output_(output), packer_(packer) {}
 
   void Run() {
     Enter(kRootNode, Describe(kRootNode, tree_.GetAttributes(kRootNode).status));
@@ -76,6 +76,10 @@ class TreeWalk {
     const mode_t mode = found.attributes.status.st_mode;
     if (SameFile(found.attributes.status, output_.file) || packer_.Excludes(path_, S_ISDIR(mode)))
       return;
+    // A pattern may also name it as it is on disk.
+    if (const auto stored = host_.SourcePath(found.node);
+        stored && *stored != path_ && packer_.Excludes(*stored, false))
+      return;
     // Opening a compressed file finds its size.
     const std::unique_ptr<Tree::Handle> handle = S_ISREG(mode) ? tree_.Open(found.node) : nullptr;
     const struct stat status = tree_.GetAttributes(found.node).status;
@@ -130,6 +134,7 @@ class TreeWalk {
   }
 
   Tree& tree_;
+  FolderTree& host_;
   const image::OwnOutput& output_;
   image::ImagePacker& packer_;
   std::vector<Level> levels_;
@@ -144,11 +149,13 @@ void PackShown(const std::string& folder, Workspace& workspace, const image::Own
                image::ImagePacker& packer) {
   NoKernel kernel;
   // With the folder as its own mount point, links that lead out of it keep their targets.
-  GraftTree tree(
+  auto made =
       std::make_unique<FolderTree>(OpenPath(folder, O_RDONLY | O_DIRECTORY), workspace,
-                                   TreeOptions{.mount_point = std::filesystem::canonical(folder)}));
+                                   TreeOptions{.mount_point = std::filesystem::canonical(folder)});
+  FolderTree& host = *made;
+  GraftTree tree(std::move(made));
   tree.Mounted(0, kernel);
-  TreeWalk(tree, output, packer).Run();
+  TreeWalk(tree, host, output, packer).Run();
 }
 
 }  // namespace lz4sfs::tools
