@@ -84,3 +84,7 @@ class Excludes(Case):
         for pattern in ["**/.env", "**/build/", "src/**/*.o"]:
             flags = f"--exclude '{pattern}'"
             self.assertEqual(self.left_out(f"--tar {flags}", "p.tar"), self.left_out(flags))
+
+    def test_a_pattern_that_the_shell_has_expanded_writes_nothing(self):
+        self.fails("touch a.log b.log; lz4sfs pack project --exclude *.log", "in quotes", 2)
+        self.assertFalse(Path("project.lz4s").exists())

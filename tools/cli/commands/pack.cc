@@ -1,5 +1,7 @@
 #include <unistd.h>
 
+#include <filesystem>
+
 #include "codec/base/text.h"
 #include "codec/net/url.h"
 #include "tools/cli/command.h"
@@ -42,6 +44,7 @@ class PackFiles final : public Command {
     }
     if (!settings_.base.empty() && inputs_.size() > 1)
       Fail(ErrorKind::kUsage, "--base takes one input");
+    RefuseExpandedPattern();
     int status = 0;
     for (const PlannedPack& job : PlanPacks(inputs_, output_, settings_)) {
       status = std::max(status, AttemptEach("pack", {job.input}, [&](const std::string& input) {
@@ -51,6 +54,21 @@ class PackFiles final : public Command {
     }
     AdviseOnTinyFiles();
     return status;
+  }
+
+  // The shell turns --exclude *.log into one pattern and more inputs. The image would have the
+  // rest.
+  void RefuseExpandedPattern() const {
+    if (settings_.image.excludes.empty() || settings_.tar || settings_.oci || inputs_.size() == 1)
+      return;
+    for (const std::string& input : inputs_) {
+      if (std::error_code ignored; std::filesystem::is_regular_file(input, ignored)) {
+        Fail(ErrorKind::kUsage,
+             "--exclude is for folders, and '{}' is a file: put a pattern in quotes, as in "
+             "--exclude '*.log'",
+             input);
+      }
+    }
   }
 
   // Each file has a header, checksums and a trailer of its own.
