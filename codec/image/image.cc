@@ -158,14 +158,14 @@ Xattrs Image::GetXattrs(const Inode& inode, OverlayNamespace overlay) const {
   return xattrs;
 }
 
-InodeNumber Image::Resolve(std::string_view path, bool follow) const {
+InodeNumber Image::Resolve(std::string_view path, bool follow, InodeNumber start) const {
   std::vector<std::string> steps;  // The next one is last.
   const auto push = [&](std::string_view more) {
     const std::vector<std::string_view> pieces = Split(more, '/');
     steps.insert(steps.end(), pieces.rbegin(), pieces.rend());
   };
   push(path);
-  InodeNumber at = kRoot;
+  InodeNumber at = start;
   for (int links = 0; !steps.empty();) {
     const std::string step = std::move(steps.back());
     steps.pop_back();

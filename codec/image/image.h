@@ -48,7 +48,7 @@ class Image {
   Xattrs GetXattrs(const Inode& inode, OverlayNamespace overlay) const;
 
   // Follows symbolic links within the tree; the last one only if `follow` is set.
-  InodeNumber Resolve(std::string_view path, bool follow) const;
+  InodeNumber Resolve(std::string_view path, bool follow, InodeNumber start = kRoot) const;
 
   // Throws unless `path` leads to a regular file.
   Inode ResolveFile(std::string_view path) const;

@@ -51,6 +51,7 @@ InnerFiles::InnerFiles(MemberTreePtr members, TreeOptions options, const Allowan
     for (uint64_t first = 0; S_ISDIR(folder.mode) && first < folder.size; first += kBatch) {
       ThrowIfCancelled();
       for (image::Entry& entry : tables_.List(folder, first, kBatch)) {
+        if (entry.type == S_IFLNK) link_folders_.emplace(entry.inode, number);
         const std::optional<DecodedName> name =
             entry.type == S_IFREG ? NameToOpen(entry.name, options_) : std::nullopt;
         if (!name || (!options_.nested && !name->is_document)) continue;
@@ -135,6 +136,24 @@ const InnerFiles::File* InnerFiles::Winner(image::InodeNumber folder, std::strin
 std::optional<std::string> InnerFiles::ShownName(const File& file) {
   std::optional<std::string> wish = WishOf(file);
   return wish && Winner(file.folder, *wish) == &file ? wish : std::nullopt;
+}
+
+std::string InnerFiles::ShownTarget(image::InodeNumber link) {
+  std::string target = tables_.LinkTarget(tables_.GetInode(link));
+  const size_t name_start = target.rfind('/') + 1;
+  const auto folder = link_folders_.find(link);
+  if (folder == link_folders_.end() || target.starts_with('/') ||
+      !NameToOpen(target.substr(name_start), options_))
+    return target;
+  const File* file = nullptr;
+  try {
+    file = Find(tables_.Resolve(target.substr(0, name_start), true, folder->second),
+                target.substr(name_start));
+  } catch (const Error& error) {
+    if (error.system_error() != ENOENT && error.system_error() != ELOOP) throw;
+  }
+  const std::optional<std::string> shown = file != nullptr ? ShownName(*file) : std::nullopt;
+  return shown ? target.substr(0, name_start) + *shown : target;
 }
 
 Allowance InnerFiles::ShareOf(const File& file) const {

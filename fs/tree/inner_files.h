@@ -4,6 +4,7 @@
 // or --json-tree. They claim names by the same rules as the files of a folder.
 
 #include <deque>
+#include <map>
 
 #include "cache/open/open.h"
 #include "codec/base/recent.h"
@@ -57,6 +58,8 @@ class InnerFiles {
   const File* Winner(image::InodeNumber folder, std::string_view name);
   // Nothing if it is shown raw.
   std::optional<std::string> ShownName(const File& file);
+  // The target of a link, changed so that it leads to an inner file under its shown name.
+  std::string ShownTarget(image::InodeNumber link);
   Shape ShapeOf(const File& file) { return VerdictOf(file).shape; }
 
   // It may take a scan. After a fault, the file is refused, and shown raw.
@@ -89,8 +92,9 @@ class InnerFiles {
   TreeOptions options_;
   Allowance allowance_;
   MakeTree make_tree_;
-  std::deque<File> files_;     // Sorted by folder and name.
-  std::vector<Claim> claims_;  // Sorted.
+  std::deque<File> files_;                                         // Sorted by folder and name.
+  std::vector<Claim> claims_;                                      // Sorted.
+  std::map<image::InodeNumber, image::InodeNumber> link_folders_;  // Where each link lies.
   double stored_sizes_ = 0;
   Recent<const Opened> opened_;
 };

@@ -90,7 +90,7 @@ class NestedTree final : public HostTree {
     return file != nullptr ? file->folder + kRootNode : plain_.ParentOf(folder);
   }
   std::pair<ino_t, ino_t> DotInodes(NodeId folder) override { return {folder, ParentOf(folder)}; }
-  std::string ReadLink(NodeId link) override { return plain_.ReadLink(link); }
+  std::string ReadLink(NodeId link) override { return files_.ShownTarget(InodeOf(link)); }
 
   Xattrs GetXattrs(NodeId node) override {
     const File* file = FileAt(node);
@@ -138,7 +138,9 @@ class NestedTree final : public HostTree {
 
   // A folder's count of links would have to include its archives; 1 tells programs not to rely on
   // it.
-  Found Plain(Found found) const {
+  Found Plain(Found found) {
+    if (S_ISLNK(found.attributes.status.st_mode) && found.node != 0)
+      SetSize(found.attributes.status, ReadLink(found.node).size(), 0);
     if (S_ISDIR(found.attributes.status.st_mode) && files_.AnyIn(InodeOf(found.node)))
       found.attributes.status.st_nlink = 1;
     return found;

@@ -103,14 +103,15 @@ class JsonTree(Case):
     def test_the_members_of_archives_are_documents_too(self):
         self.dump("t/sub/api.json", API)
         self.write("t/other.gz", other := gzip.compress(b"x"))
-        self.sh("lz4sfs pack t; tar -C t -czf t.tgz .; cd t; zip -qr ../t.zip .")
+        self.sh("ln -s sub/api.json t/link; lz4sfs pack t; tar -C t -czf t.tgz .; cd t; zip -qry ../t.zip .")
         for sources, flags, rest in [
             ("t.lz4s", "", {"other.gz": other}),
             ("t.tgz", "--nested", {"other": b"x"}),
             ("t.zip t.lz4s", "", {"other.gz": other}),
         ]:
             daemon = self.mount(sources, f"--json-tree {flags}")
-            self.assertEqual(shown("mnt"), {"sub": {"api": expected(API)}, **rest})
+            self.assertEqual(shown("mnt"), {"sub": {"api": expected(API)}, "link": expected(API), **rest})
+            self.assertEqual((os.readlink("mnt/link"), os.lstat("mnt/link").st_size), ("sub/api", 7))
             self.unmount(daemon)
 
     def test_a_document_with_a_late_fault_is_refused_by_its_line(self):
