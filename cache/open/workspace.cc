@@ -57,7 +57,9 @@ Siblings Workspace::SiblingsOf(const std::string& location) {
     try {
       return OpenSource(SiblingOf(location, name));
     } catch (const Error& error) {
-      if (error.system_error() != ENOENT && error.system_error() != ENAMETOOLONG) throw;
+      // An object store that may not be listed answers 403 for what it does not have.
+      const int code = error.system_error();
+      if (code != ENOENT && code != ENAMETOOLONG && (code != EACCES || !IsUrl(location))) throw;
       return nullptr;
     }
   };

@@ -39,9 +39,10 @@ void PauseUntil(std::chrono::steady_clock::time_point end) {
 }  // namespace
 
 void FailStatus(const HttpReply& reply) {
-  // An object store that may not be listed answers 403 for what it does not have.
-  const bool absent = reply.status == 403 || reply.status == 404 || reply.status == 410;
-  throw Error(ErrorKind::kIo, Describe(reply.status), absent ? ENOENT : 0);
+  int code = 0;
+  if (reply.status == 401 || reply.status == 403) code = EACCES;
+  if (reply.status == 404 || reply.status == 410) code = ENOENT;
+  throw Error(ErrorKind::kIo, Describe(reply.status), code);
 }
 
 HttpReply HttpClient::Retry(const HttpRequest& request, Tokens tokens) {

@@ -91,6 +91,9 @@ class Files(PackageCase):
         with self.assertRaises(FileNotFoundError) as caught:
             self.lz4sfs.open(f"{server.url}/none?token=secret")
         self.assertNotIn("secret", str(caught.exception))
+        for status in (401, 403):
+            shut = web_server.serve(self, lambda request, status=status: request.send(status))
+            self.assertRaises(PermissionError, self.lz4sfs.open, f"{shut.url}/t.lz4s")
 
     def test_the_error_of_a_file_object_comes_through(self):
         class Failing(io.BytesIO):
