@@ -32,7 +32,12 @@ OutputFolder::OutputFolder(const std::string& path, bool force, NeededFiles need
     parent_ = OpenPath(path, O_RDONLY | O_DIRECTORY);
     staging_name_ = kStagingInside;
     for (const FolderEntry& entry : ListFolder(parent_.get())) {
-      if (!force && entry.name != kStagingInside) FailExists();
+      if (!force && entry.name != kStagingInside) {
+        throw Error(ErrorKind::kIo,
+                    "it exists; -o names another folder, and --force overwrites the files in it "
+                    "that have the same names",
+                    EEXIST);
+      }
     }
   } else {
     parent_ = OpenPath(target.has_parent_path() ? target.parent_path() : ".", O_PATH | O_DIRECTORY);

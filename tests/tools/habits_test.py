@@ -97,7 +97,7 @@ class Habits(Case):
 
     def test_verify_does_not_pass_what_it_cannot_see(self):
         need_root()
-        self.sh("mkdir -p data/shut; chmod 700 data/shut; echo x | gzip >data/z.gz")
+        self.sh("mkdir -p data/shut; chmod 744 data/shut; echo x | gzip >data/z.gz")
         self.assertIn(b"z.gz: OK", self.fails(f"{NOBODY} lz4sfs verify data", "'data/shut': Permission").stdout)
         self.fails("lz4sfs verify data/shut", "no compressed file", 0)
 

@@ -19,6 +19,17 @@ std::string Unshielded(const std::string& word) {
   return word.substr(word.starts_with(kShield) ? 1 : 0);
 }
 
+// CLI11 does not show that an operand of ours may be repeated.
+class HelpFormatter final : public CLI::Formatter {
+ public:
+  HelpFormatter() { column_width(kHelpColumn); }
+
+  std::string make_option_usage(const CLI::Option* option) const override {
+    const std::string name = option->get_name() + (option->get_allow_extra_args() ? "..." : "");
+    return option->get_required() ? name : "[" + name + "]";
+  }
+};
+
 void AddOption(CLI::App& app, const Option& option) {
   app.option_defaults()->group(option.group.empty() ? app.get_help_ptr()->get_group()
                                                     : option.group);
@@ -135,7 +146,7 @@ int Dispatch(const std::vector<std::string>& arguments) {
   app.set_version_flag("--version", [] {
     return fmt::format("lz4sfs {} (decoder kernel: {})", LZ4SFS_VERSION, lz4s::ActiveKernel().name);
   });
-  app.get_formatter()->column_width(kHelpColumn);
+  app.formatter(std::make_shared<HelpFormatter>());
   app.require_subcommand(1);
   const std::vector<CommandPtr> commands = AllCommands();
   Command* chosen = nullptr;
@@ -151,6 +162,8 @@ int Dispatch(const std::vector<std::string>& arguments) {
       "output.\n\n"
       "Examples:\n  lz4sfs pack dataset/\n  lz4sfs mount dataset.lz4s mnt/\n  lz4sfs unmount mnt/");
   if (arguments.size() > 1 && chosen == nullptr && !arguments[1].starts_with('-')) {
+    if (arguments[1] == "umount")
+      Fail(ErrorKind::kUsage, "'umount' is not a command: use 'unmount'");
     if (arguments[1] != "help") {
       Fail(ErrorKind::kUsage, "'{}' is not a command: see 'lz4sfs --help'",
            ShownLocation(arguments[1]));
@@ -180,7 +193,7 @@ int RunAlone(Command& command, const std::vector<std::string>& arguments) {
     const Command::About about = command.about();
     CLI::App app(about.summary, about.name);
     app.set_version_flag("--version", about.name + " " LZ4SFS_VERSION);
-    app.get_formatter()->column_width(kHelpColumn);
+    app.formatter(std::make_shared<HelpFormatter>());
     AddCommand(app, command);
     const std::optional<int> status = Parse(app, arguments, about.name);
     return status ? *status : command.Run();

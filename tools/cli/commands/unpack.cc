@@ -60,12 +60,12 @@ class SparseSink final : public Sink {
 
 class Unpack final : public Command {
   About about() const override {
-    return {
-        "unpack",
-        "Restore a file, or the tree of an image or archive",
-        "The output is the source's name without its suffix. It appears only when it is complete.",
-        {"lz4sfs unpack big.json.lz4s", "lz4sfs unpack root.lz4s -o root/",
-         "lz4sfs unpack source.tar.xz docs src/main.c -o part/"}};
+    return {"unpack",
+            "Restore a file, or the tree of an image or archive",
+            "Without -o, the output lies beside the source, under its name without the suffix.\nIt "
+            "appears only when it is complete.",
+            {"lz4sfs unpack big.json.lz4s", "lz4sfs unpack root.lz4s -o root/",
+             "lz4sfs unpack source.tar.xz docs src/main.c -o part/"}};
   }
 
   Options options() override {

@@ -1,5 +1,7 @@
 #include "codec/base/text.h"
 
+#include <fcntl.h>
+
 #include <filesystem>
 #include "codec/net/url.h"
 #include "tools/cli/command.h"
@@ -55,6 +57,9 @@ class Verify final : public Command {
   void Check(Workspace& workspace, const std::string& source) const {
     Findings findings;
     try {
+      // Such a folder could not be listed, and this says why.
+      if (std::error_code ignored; source != "-" && std::filesystem::is_directory(source, ignored))
+        ListFolder(OpenPath(source, O_RDONLY | O_DIRECTORY).get());
       const StoredFile file = OpenFile(workspace, source);
       const Progress bar = Progress::OfReading(file, file.container() != nullptr ? 2 : 1, quiet_);
       CheckFile(file, reading_.threads, findings);
