@@ -67,6 +67,16 @@ class Files(PackageCase):
         file.close()
         self.assertRaises(ValueError, file.read)
 
+    def test_numpy_loads_from_it(self):
+        import numpy
+
+        os.mkdir("arrays")
+        for count in (9, 90000):
+            numpy.save(f"arrays/{count}.npy", numpy.arange(count))
+            file = self.lz4sfs.open(self.lz4sfs.pack("arrays", force=True), f"{count}.npy")
+            self.assertEqual(numpy.load(file).tolist(), list(range(count)))
+            self.assertEqual(file.read(1 << 40), b"")
+
     def test_a_small_member_is_the_same_kind_of_file(self):
         self.write("s/a", b"one\ntwo\n")
         with self.lz4sfs.open(self.lz4sfs.pack("s"), "a") as file:

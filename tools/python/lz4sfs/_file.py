@@ -43,13 +43,8 @@ class _Raw(io.RawIOBase):
         return self.position
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        if whence not in (os.SEEK_SET, os.SEEK_CUR, os.SEEK_END):
-            raise ValueError(f"whence value {whence} unsupported")
-        position = offset + (0, self.position, self.size)[whence]
-        if position < 0:
-            raise OSError(errno.EINVAL, "negative seek position")
-        self.position = position
-        return position
+        self.position = offset + (0, self.position, self.size)[whence]
+        return self.position
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         count = self._native().read_into(self.position, buffer)
@@ -66,32 +61,69 @@ class _Raw(io.RawIOBase):
         super().close()
 
 
-class File(io.BufferedReader):
-    """Decoded bytes, to be read at any offset. It can be pickled, and used after a fork."""
+class File(io.BufferedIOBase):
+    """Decoded bytes, to be read at any offset. It can be pickled, and used after a fork.
+
+    It wraps a BufferedReader, and is none: numpy would take that for a file with a descriptor.
+    """
 
     mode = "rb"
 
-    def writable(self) -> bool:
-        return False
-
     def __init__(self, archive: Archive, member: Optional[PathLike], content: Union[bytes, _native.File]) -> None:
-        self._archive = archive
+        self._archive: Optional[Archive] = archive
         self._member = member
+        self._reader: Union[io.BytesIO, io.BufferedReader]
         if isinstance(content, bytes):
             self.size = len(content)
-            super().__init__(cast(io.RawIOBase, io.BytesIO(content)), 512)
+            self._reader = io.BytesIO(content)
         else:
             self.size = content.size()
-            super().__init__(_Raw(archive, member, content), _BUFFER_SIZE)
+            self._reader = io.BufferedReader(_Raw(archive, member, content), _BUFFER_SIZE)
 
     @property
     def name(self) -> str:
         """The member's path, or nothing. pandas and others would take the source's suffix for the content's."""
         return os.fsdecode(self._member or "")
 
+    @property
+    def closed(self) -> bool:
+        return self._reader.closed
+
     def close(self) -> None:
-        vars(self).pop("_archive", None)
-        super().close()
+        self._archive = None
+        self._reader.close()
+
+    def readable(self) -> bool:
+        return self._reader.readable()
+
+    def seekable(self) -> bool:
+        return self._reader.seekable()
+
+    def tell(self) -> int:
+        return self._reader.tell()
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        if whence not in (os.SEEK_SET, os.SEEK_CUR, os.SEEK_END):
+            raise ValueError(f"whence value {whence} unsupported")
+        position = offset + (self.tell() if whence == os.SEEK_CUR else self.size if whence == os.SEEK_END else 0)
+        if position < 0:
+            raise OSError(errno.EINVAL, "negative seek position")
+        return self._reader.seek(position)
+
+    def read(self, size: Optional[int] = -1) -> bytes:
+        return self._reader.read(-1 if size is None or size > self.size else size)
+
+    def read1(self, size: int = -1) -> bytes:
+        return self._reader.read1(min(size, self.size))
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        return self._reader.readinto(buffer)
+
+    def readline(self, size: Optional[int] = -1) -> bytes:
+        return self._reader.readline(size)
+
+    def __next__(self) -> bytes:
+        return next(self._reader)
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
         position = self.tell()
