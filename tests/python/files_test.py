@@ -1,12 +1,14 @@
 """lz4sfs.open, lz4sfs.json and lz4sfs.pack."""
 
 import errno
+import gzip
 import io
 import json
 import multiprocessing
 import os
 import pickle
 import random
+import tarfile
 import threading
 import time
 import warnings
@@ -104,6 +106,17 @@ class Files(PackageCase):
         for status in (401, 403):
             shut = web_server.serve(self, lambda request, status=status: request.send(status))
             self.assertRaises(PermissionError, self.lz4sfs.open, f"{shut.url}/t.lz4s")
+
+    def test_a_file_from_gzip_or_tarfile_is_not_judged_by_the_name_of_the_outer_one(self):
+        self.sh("gzip -1k a.jsonl; tar -cf a.tar a.jsonl")
+        with gzip.open("a.jsonl.gz") as first, tarfile.open("a.tar") as archive:
+            for inner in [first, archive.extractfile("a.jsonl")]:
+                self.assertEqual(self.lz4sfs.open(inner).read(), self.text)
+
+    def test_a_tilde_is_the_home_folder(self):
+        os.environ["HOME"] = str(self.top)
+        self.lz4sfs.pack("~/t", "~/x.lz4s", exclude={"empty"})
+        self.assertEqual(self.lz4sfs.open("~/x.lz4s", "link").read(), self.text)
 
     def test_the_error_of_a_file_object_comes_through(self):
         class Failing(io.BytesIO):

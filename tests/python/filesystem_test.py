@@ -68,6 +68,7 @@ class FileSystem(PackageCase):
         one = self.fsspec.filesystem("lz4sfs", fo="a.csv.gz")
         self.assertEqual((one.find(""), one.size("a.csv"), one.cat("a.csv")), (["a.csv"], 4, b"x,y\n"))
         self.assertFalse(one.exists("a.csv.gz"))
+        self.assertAlmostEqual(one.modified("a.csv").timestamp(), os.path.getmtime("a.csv.gz"), 3)
 
     def test_links_to_files_are_files_and_other_links_are_not_walked(self):
         self.sh("ln -s train/a.csv t/file; ln -s . t/circle; ln -s none t/dangling; lz4sfs pack t --force")

@@ -1,7 +1,8 @@
 """Reads compressed files, images and archives at any offset, from a disk or a server, without a mount.
 
-Keyword arguments are the options of the lz4sfs command: cache_size="1G" is --cache-size 1G, dense=True is
---dense, and a list repeats an option. There is also password="...".
+Keyword arguments are the options that all commands of lz4sfs have for reading, and for pack also those of
+`lz4sfs pack`: cache_size="1G" is --cache-size 1G, dense=True is --dense, and a list repeats an option.
+There is also password="...".
 
 With fsspec, the protocol "lz4sfs" gives a filesystem: see lz4sfs.filesystem.
 """
@@ -14,7 +15,7 @@ from . import _native
 from ._archive import clear_cache, open_archive as _open_archive
 from ._errors import UsageError
 from ._file import File, open_file as _open_file
-from ._options import Option, PathLike, encoded as _encoded, parse as _parse
+from ._options import Option, PathLike, encoded as _encoded, parse as _parse, with_home as _with_home
 from ._origins import Source
 
 __all__ = ["File", "UsageError", "clear_cache", "json", "open", "pack"]
@@ -41,5 +42,5 @@ def json(source: Source, pointer: str = "", *, member: Optional[PathLike] = None
 def pack(source: PathLike, output: Optional[PathLike] = None, **options: Option) -> str:
     """Packs a file or a folder as `lz4sfs pack` does, and returns the output's path."""
     settings, password, _ = _parse(options)
-    target = None if output is None else _encoded(output)
-    return _os.fsdecode(_native.pack(_encoded(source), target, settings, password))
+    target = None if output is None else _with_home(_encoded(output))
+    return _os.fsdecode(_native.pack(_with_home(_encoded(source)), target, settings, password))

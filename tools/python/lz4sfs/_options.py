@@ -1,14 +1,14 @@
 """From keyword arguments to the options of the command line."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, Optional, Union
 
 from . import _native
 
 PathLike = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
 Value = Union[None, bool, int, float, PathLike]
-Option = Union[Value, Sequence[Value]]
+Option = Union[Value, Collection[Value]]
 
 _PATH_OPTIONS = frozenset(name.replace("-", "_") for name in _native.path_options())
 
@@ -30,6 +30,10 @@ def encoded(text: PathLike) -> bytes:
     return raw
 
 
+def with_home(path: bytes) -> bytes:
+    return os.path.expanduser(path) if path.startswith(b"~/") else path
+
+
 def absolute(path: bytes) -> bytes:
     """Another process may have another working folder. Unlike abspath, this keeps what ".." means after a link."""
     return path if path.startswith(b"/") else os.path.join(os.getcwdb(), path)
@@ -48,7 +52,7 @@ def parse(given: Mapping[str, Option]) -> Options:
     settings: list[bytes] = []
     password = None
     for name, option in sorted(given.items()):
-        values = option if isinstance(option, Sequence) and not isinstance(option, (str, bytes)) else [option]
+        values = option if isinstance(option, Collection) and not isinstance(option, (str, bytes)) else [option]
         for value in values:
             if value is None or value is False:
                 continue

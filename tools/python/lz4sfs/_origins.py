@@ -4,15 +4,20 @@ import io
 import os
 import re
 import threading
+import zipfile
 from typing import IO, Any, NamedTuple, Optional, Protocol, Union
 
 from . import _native
-from ._options import PathLike, absolute, encoded
+from ._options import PathLike, absolute, encoded, with_home
 
 Source = Union[PathLike, IO[bytes]]
 
 _SCHEME = re.compile(rb"([A-Za-z][A-Za-z0-9+.-]*)://")
 _OWN_SCHEMES = (b"http", b"https", b"docker")
+
+
+def _has_descriptor(file: object) -> bool:
+    return isinstance(getattr(file, "raw", file), io.FileIO)
 
 
 class Origin(Protocol):
@@ -57,7 +62,7 @@ class FileObject(NamedTuple):
     def open(self, workspace: _native.Workspace, inherited: Optional[_native.Opened]) -> _native.Opened:
         file, lock = self.file, threading.Lock()
         # The position of a descriptor is shared with the children of a fork.
-        has_descriptor = isinstance(getattr(file, "raw", file), io.FileIO)
+        has_descriptor = _has_descriptor(file)
 
         def read_some(offset: int, count: int) -> bytes:
             if has_descriptor:
@@ -87,7 +92,7 @@ def origin_of(source: Source) -> Origin:
         location = encoded(source)
         scheme = _SCHEME.match(location) if b"://" in location else None
         if scheme is None:
-            return Location(absolute(location))
+            return Location(absolute(with_home(location)))
         if scheme[1].lower() in _OWN_SCHEMES:
             return Location(location)
         from fsspec.core import url_to_fs
@@ -98,5 +103,7 @@ def origin_of(source: Source) -> Origin:
         return in_file_system(file.fs, file.path)
     if not hasattr(file, "seek") or isinstance(file, io.TextIOBase):
         raise TypeError(f"a source is a path, a URL or a binary file, not {type(source).__name__}")
-    name = getattr(file, "name", None) or getattr(file, "path", None)
+    # The name of a file from gzip or tarfile is that of the one around it, and would promise the wrong format.
+    own_name = _has_descriptor(file) or isinstance(file, (zipfile.ZipExtFile, io.BytesIO)) or hasattr(file, "fs")
+    name = (getattr(file, "name", None) or getattr(file, "path", None)) if own_name else None
     return FileObject(file, encoded(name) if isinstance(name, (str, bytes)) else b"data")

@@ -1,5 +1,6 @@
 """The fsspec filesystem "lz4sfs", which is used as fsspec's own "zip" is."""
 
+import datetime
 import errno
 import hashlib
 import inspect
@@ -106,6 +107,9 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     def info(self, path: str, **kwargs: Any) -> Info:
         name = self._strip_protocol(path)
         return _info(name, *self._archive.native().describe(name)[1:])
+
+    def modified(self, path: str) -> datetime.datetime:
+        return datetime.datetime.fromtimestamp(self.info(path)["mtime"], datetime.timezone.utc)
 
     def exists(self, path: str, **kwargs: Any) -> bool:
         """Unlike fsspec's own, it does not take damage, or a server that is down, for absence."""
