@@ -60,5 +60,5 @@ class Cluster(PackageCase):
             self.assertLess(sum(sizes), 1.3 * len(packed) + MIB)
 
     def test_the_examples_of_the_docs_run(self):
-        program = "import dask; dask.config.set(scheduler='threads')\n" + "".join(examples("docs/python.md", "python"))
+        program = "".join(examples("docs/python.md", "python"))
         self.assertRegex(self.python(program), rf"(?s)\['train'\].*\(500000, 2\)\n\d {499999**2}\n500001\n$")
