@@ -102,23 +102,23 @@ Exclusions::Path Exclusions::PathOf(std::string_view text, bool is_folder) {
   return {NormalPath(text), PathSteps(text), is_folder};
 }
 
-bool Exclusions::Matches(std::string_view text, bool is_folder) const {
+bool Exclusions::Matches(std::string_view path, bool is_folder) const {
   if (patterns_.empty()) return false;
-  const Path path = PathOf(text, is_folder);
-  return !path.names.empty() && std::ranges::any_of(patterns_, [&](const Pattern& pattern) {
-    return std::ranges::any_of(pattern.readings,
-                               [&](const Reading& each) { return each.Of(path) != Match::kNone; });
+  const Path parsed = PathOf(path, is_folder);
+  return !parsed.names.empty() && std::ranges::any_of(patterns_, [&](const Pattern& pattern) {
+    return std::ranges::any_of(
+        pattern.readings, [&](const Reading& each) { return each.Of(parsed) != Match::kNone; });
   });
 }
 
-bool Exclusions::Take(std::string_view text, bool is_folder) {
-  if (!Matches(text, is_folder)) return false;
-  const Path path = PathOf(text, is_folder);
+bool Exclusions::Take(std::string_view path, bool is_folder) {
+  if (!Matches(path, is_folder)) return false;
+  const Path parsed = PathOf(path, is_folder);
   std::vector<Pattern*> loosely;
   bool meant = false;
   for (Pattern& pattern : patterns_) {
     for (Reading& reading : pattern.readings) {
-      const Match match = reading.Of(path);
+      const Match match = reading.Of(parsed);
       if (match == Match::kNone) continue;
       reading.took = true;
       if (match == Match::kLoose) loosely.push_back(&pattern);
@@ -128,7 +128,7 @@ bool Exclusions::Take(std::string_view text, bool is_folder) {
     }
   }
   for (Pattern* pattern : loosely) {
-    if (!meant && pattern->surplus.empty()) pattern->surplus = path.text;
+    if (!meant && pattern->surplus.empty()) pattern->surplus = parsed.text;
   }
   return true;
 }

@@ -90,24 +90,24 @@ const fuse_lowlevel_ops& Filesystem::Operations() {
   return kOperations;
 }
 
-void Filesystem::Extend(int mounted) {
+void Filesystem::Extend(int device) {
   static constexpr fuse_custom_io kAmended = {
       .writev =
-          [](int device, iovec* pieces, int count, void* fs) {
-            return static_cast<Filesystem*>(fs)->extensions.Write(device, pieces, count);
+          [](int fd, iovec* pieces, int count, void* fs) {
+            return static_cast<Filesystem*>(fs)->extensions.Write(fd, pieces, count);
           },
       .read =
-          [](int device, void* buffer, size_t size, void* data) {
+          [](int fd, void* buffer, size_t size, void* data) {
             Filesystem& fs = *static_cast<Filesystem*>(data);
             const ssize_t count = fs.kept_requests != nullptr
-                                      ? fs.kept_requests->Read(device, buffer, size)
-                                      : read(device, buffer, size);
+                                      ? fs.kept_requests->Read(fd, buffer, size)
+                                      : read(fd, buffer, size);
             if (count > 0)
               fs.extensions.NoteRequest(
                   {static_cast<uint8_t*>(buffer), static_cast<size_t>(count)});
             return count;
           }};
-  if (fuse_session_custom_io(session, &kAmended, mounted) != 0) throw std::bad_alloc();
+  if (fuse_session_custom_io(session, &kAmended, device) != 0) throw std::bad_alloc();
 }
 
 MountStats Filesystem::Stats() const {

@@ -132,8 +132,8 @@ class ResumableTree final : public Tree, KernelCache {
     ~OpenNode() override {
       try {
         owner.CountOpen(id, -1);
-      } catch (
-          const std::exception&) {  // NOLINT(bugprone-empty-catch): a successor opens it in vain.
+      } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
+        // A successor then opens it in vain.
       }
     }
     OpenNode(const OpenNode&) = delete;
