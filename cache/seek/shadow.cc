@@ -8,7 +8,7 @@
 namespace lz4sfs {
 namespace {
 
-constexpr std::string_view kKind = "shadow";
+constexpr std::string_view kShadowKind = "shadow";
 constexpr int kMostStoredSize = LZ4_COMPRESSBOUND(Shadow::kChunkSize);
 // Higher is faster and larger. The first reader waits for this compression.
 constexpr int kAcceleration = 4;
@@ -26,7 +26,7 @@ MutableBytes Scratch() {
 }  // namespace
 
 Shadow::Shadow(std::shared_ptr<SavedEntries> entries) : entries_(std::move(entries)) {
-  name_ = entries_->KnownName(kKind).value_or("");
+  name_ = entries_->KnownName(kShadowKind).value_or("");
   if (!name_.empty()) file_ = entries_->disk().Open(name_);
   if (file_ && ReadTable()) return;
   if (file_) Discard();
@@ -115,7 +115,7 @@ void Shadow::CommitIfWhole(uint64_t total_size) {
     position = end_;
     for (const auto& [offset, chunk] : chunks_) Append(table, chunk);
   }
-  const std::optional<std::string> name = entries_->NewName(kKind);
+  const std::optional<std::string> name = entries_->NewName(kShadowKind);
   if (!name) return;
   Append(table, Footer{position, Checksum(table, Checksum(AsBytes(*name)))});
   if (!entries_->disk().Write(fd(), position, table) || !draft_->Commit(*name)) return;

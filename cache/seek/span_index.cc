@@ -7,7 +7,7 @@
 namespace lz4sfs {
 namespace {
 
-constexpr std::string_view kKind = "index";
+constexpr std::string_view kIndexKind = "index";
 constexpr std::string_view kSpansSection = "spans";
 // Present if a scan found the spans.
 constexpr std::string_view kStatesSection = "states";
@@ -57,7 +57,7 @@ void FailExpands(uint64_t most_size) {
   Fail(ErrorKind::kLimit, "it expands to more than its limit of {}", HumanSize(most_size));
 }
 
-lz4s::v2::ContainerPtr LoadSavedIndex(SavedEntries& entries) { return entries.Load(kKind); }
+lz4s::v2::ContainerPtr LoadSavedIndex(SavedEntries& entries) { return entries.Load(kIndexKind); }
 
 SpanTable LoadSpans(const lz4s::v2::Container& saved) {
   SpanTable table = DecodeSpans(*saved.Section(kSpansSection));
@@ -94,7 +94,7 @@ SpanIndex BuildSpans(const Framing& framing, const std::shared_ptr<SavedEntries>
   }
   if (index.table.decoded_size() <= kSmallStreamSize && !save_small) return index;
   entries->Make(
-      kKind,
+      kIndexKind,
       [&](lz4s::v2::ContainerWriter& out) {
         constexpr auto kRequired = lz4s::v2::ContainerWriter::Need::kRequired;
         out.AddSection(kSpansSection, kRequired, RecordBytes(index.table.spans));

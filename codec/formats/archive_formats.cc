@@ -14,7 +14,7 @@
 namespace lz4sfs {
 namespace {
 
-constexpr std::array kTable = {
+constexpr std::array kArchiveTable = {
     ArchiveFormat{.name = "tar",
                   .suffixes = ".tar=.tar",
                   .recognises = archives::LooksLikeTar,
@@ -67,6 +67,6 @@ constexpr std::array kTable = {
 
 }  // namespace
 
-std::span<const ArchiveFormat> ArchiveFormats() { return kTable; }
+std::span<const ArchiveFormat> ArchiveFormats() { return kArchiveTable; }
 
 }  // namespace lz4sfs

@@ -19,7 +19,7 @@ namespace {
 using Row = StreamFormat;
 constexpr bool kUnchecked = false;
 
-constexpr std::array kTable = {
+constexpr std::array kStreamTable = {
     Row{Format::kLz4s2, "LZ4s version 2", {lz4s::v2::kMarker}, ".lz4s"},
     Row{Format::kLz4s1, "LZ4s version 1", {lz4s::v1::kMarker}, "", nullptr, kUnchecked},
     Row{Format::kLz4,
@@ -59,9 +59,9 @@ constexpr std::array kTable = {
 
 }  // namespace
 
-std::span<const StreamFormat> StreamFormats() { return kTable; }
+std::span<const StreamFormat> StreamFormats() { return kStreamTable; }
 
-const StreamFormat& RowOf(Format format) { return kTable.at(static_cast<size_t>(format)); }
+const StreamFormat& RowOf(Format format) { return kStreamTable.at(static_cast<size_t>(format)); }
 
 FramingPtr OpenFraming(Format format, SourcePtr source, const ReadOptions& options) {
   const auto open = RowOf(format).open;

@@ -9,7 +9,7 @@
 namespace lz4sfs::image {
 namespace {
 
-constexpr int kMostLinksFollowed = 40;
+constexpr int kMostLinksInMemberPath = 40;
 
 bool IsOverlayXattr(const Xattrs::value_type& xattr) {
   return xattr.first.starts_with("trusted.overlay.") || xattr.first.starts_with("user.overlay.") ||
@@ -210,7 +210,7 @@ std::optional<TreeBuilder::NodeId> TreeBuilder::Descend(std::vector<std::string>
     NodeId node = names_.Find(trail.back().folder, step);
     const std::optional<Member> lower = node == kNone ? LookBelow(trail, step) : std::nullopt;
     if (lower ? S_ISLNK(lower->mode) : node != kNone && S_ISLNK(nodes_[node].mode)) {
-      if (++links > kMostLinksFollowed) FailDamaged("its path runs through a loop of links");
+      if (++links > kMostLinksInMemberPath) FailDamaged("its path runs through a loop of links");
       const std::string& target = lower ? lower->link_target : *values_[nodes_[node].data];
       if (target.starts_with('/')) trail.resize(1);
       const std::vector<std::string> more = PathSteps(target);

@@ -7,7 +7,7 @@ namespace lz4sfs {
 namespace {
 
 // What a decoder has made in the call that fails is lost.
-constexpr size_t kPieceSize = 16 * kKiB;
+constexpr size_t kTriedAtOnce = 16 * kKiB;
 
 constexpr uint64_t kMostZerosInTrailer = 64;
 
@@ -38,7 +38,7 @@ Remains Examine(FramingPtr framing, uint64_t stored_size) {
   Remains remains{std::move(framing), stored_size};
   const std::unique_ptr<Decoder> decoder = remains.framing->Start();
   try {
-    Buffer piece(kPieceSize);
+    Buffer piece(kTriedAtOnce);
     while (const size_t count = decoder->Read(piece.span())) {
       counters.decoded_bytes.Add(count);
       remains.size += count;

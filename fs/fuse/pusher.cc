@@ -8,7 +8,7 @@ namespace lz4sfs {
 namespace {
 
 // A walker reaches its next folder sooner than a sleeping thread could be woken.
-constexpr std::chrono::microseconds kSpinTime{300};
+constexpr std::chrono::microseconds kWaitAwake{300};
 
 }  // namespace
 
@@ -28,7 +28,7 @@ void Pusher::Work() {
     woken_ = false;
     lock.unlock();
     const Outcome outcome = file ? push_(*file) : Outcome::kNothing;
-    const auto spin_end = std::chrono::steady_clock::now() + kSpinTime;
+    const auto spin_end = std::chrono::steady_clock::now() + kWaitAwake;
     while (!file && !woken_ && std::chrono::steady_clock::now() < spin_end) sched_yield();
     lock.lock();
     pushing_ = false;

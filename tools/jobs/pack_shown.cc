@@ -12,7 +12,7 @@
 namespace lz4sfs::tools {
 namespace {
 
-constexpr uint64_t kPieceSize = 256 * kKiB;
+constexpr uint64_t kReadAtOnce = 256 * kKiB;
 
 class TreeWalk {
  public:
@@ -122,8 +122,8 @@ class TreeWalk {
                 const std::vector<Range>& data, Sink& out) {
     const Defer unpin([&] { bytes_.Reset(0); });
     for (const Range& range : data) {
-      for (uint64_t at = range.offset; at < range.end(); at += kPieceSize) {
-        const uint64_t count = std::min(kPieceSize, range.end() - at);
+      for (uint64_t at = range.offset; at < range.end(); at += kReadAtOnce) {
+        const uint64_t count = std::min(kReadAtOnce, range.end() - at);
         bytes_.Reset(count);
         tree_.Read(file, &handle, {at, count}, bytes_);
         if (bytes_.size() != count || !SameVersion(tree_.GetAttributes(file).status, status))

@@ -8,7 +8,7 @@
 namespace lz4sfs::archives {
 namespace {
 
-constexpr size_t kSmallestPiece = 8 * kKiB;
+constexpr size_t kSmallestRead = 8 * kKiB;
 constexpr size_t kEndMarkSize = 2 * kTarBlockSize;
 // tar writes in records of this size, unless it is told otherwise.
 constexpr size_t kRecordSize = 20 * kTarBlockSize;
@@ -41,7 +41,7 @@ class TarReader::BlockFeed final : public Feed {
     ThrowIfCancelled();
     const size_t kept = ahead_.size();
     if (kept != 0) std::memmove(buffer_.data(), ahead_.data(), kept);
-    piece_size_ = std::clamp(piece_size_ * 2, kSmallestPiece, buffer_.size());
+    piece_size_ = std::clamp(piece_size_ * 2, kSmallestRead, buffer_.size());
     size_t size = kept + input_.ReadFully(buffer_.span().subspan(kept, piece_size_ - kept));
     // A tar may lack some of the padding after its last byte of data: umoci writes none.
     const uint64_t padded_end = RoundUp(data_end_, kTarBlockSize);
@@ -80,7 +80,7 @@ class TarReader::BlockFeed final : public Feed {
     // Whole blocks only: the last one of the data may have to be filled.
     const uint64_t goal = RoundDown(std::min(start + count, data_end_), kTarBlockSize);
     if (goal > position_) {
-      if (goal - position_ > kSmallestPiece) piece_size_ = 0;  // Only headers are wanted.
+      if (goal - position_ > kSmallestRead) piece_size_ = 0;  // Only headers are wanted.
       position_ += input_.Skip(goal - position_);
     }
     given_ += position_ - start;

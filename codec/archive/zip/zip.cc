@@ -23,7 +23,7 @@ constexpr std::string_view kMembersSection = "members";
 // The stored sizes of sound members come to less than the zip. A few may be damaged.
 constexpr uint64_t kMostOverlap = 4;
 
-struct Record {
+struct MemberRecord {
   uint64_t content_offset;
   Location location;
 };
@@ -49,15 +49,15 @@ class Members final : public LoneMembers {
   }
 
  private:
-  uint64_t count() const { return (records_->size() / sizeof(Record)) - 1; }
+  uint64_t count() const { return (records_->size() / sizeof(MemberRecord)) - 1; }
   uint64_t StartOf(uint64_t number) const {
-    return ReadRecord<Record>(*records_, number).content_offset;
+    return ReadRecord<MemberRecord>(*records_, number).content_offset;
   }
   uint64_t NumberAt(uint64_t offset) const {
     return PartitionPoint(count(), [&](uint64_t number) { return StartOf(number) <= offset; }) - 1;
   }
   Location LocationAt(uint64_t offset) const {
-    return ReadRecord<Record>(*records_, NumberAt(offset)).location;
+    return ReadRecord<MemberRecord>(*records_, NumberAt(offset)).location;
   }
 
   MemberOpener opener_;
@@ -175,14 +175,14 @@ class Zip final : public Archive {
       if (location.encrypted() && (!smallest_locked || member.size < smallest_locked->second))
         smallest_locked = {location, member.size};
       tree.SetContent(*file, end);
-      records.Write(BytesOf(Record{end, location}));
+      records.Write(BytesOf(MemberRecord{end, location}));
       end += member.size;
     });
     if (smallest_locked) {
       encrypted_ = true;
       opener_.CheckPassword(smallest_locked->first, smallest_locked->second);
     }
-    records.Write(BytesOf(Record{end, {}}));
+    records.Write(BytesOf(MemberRecord{end, {}}));
     tree.WriteList(out, image::TreeHeader::kNoOwners);
     out.AddSection(kMembersSection, lz4s::v2::SectionWriter::Need::kRequired, records);
   }

@@ -31,7 +31,7 @@ constexpr uint32_t kMinScore = 16;
 constexpr int64_t kLongestGap = 32;
 constexpr uint32_t kLongestGrowth = 4096;
 
-struct Effort {
+struct TrainingEffort {
   uint32_t density;  // How many of 256 positions start a feature.
   uint32_t stride;   // One strip of this many is looked at.
   // Occurrences within one stretch of 2^place_bits bytes count as one: the window serves the
@@ -39,7 +39,7 @@ struct Effort {
   int place_bits = 14;
 };
 
-Effort EffortFor(Level level, size_t sample_size) {
+TrainingEffort TrainingEffortFor(Level level, size_t sample_size) {
   if (level == Level::kFast) {
     return {.density = 96,
             .stride = std::max(1U, static_cast<uint32_t>(sample_size / (256 * kKiB)))};
@@ -68,7 +68,7 @@ uint64_t HashFeature(const uint8_t* text, uint32_t length) {
 class Trainer {
  public:
   Trainer(Bytes sample, Level level) : sample_(sample) {
-    CountFeatures(EffortFor(level, sample.size()));
+    CountFeatures(TrainingEffortFor(level, sample.size()));
   }
 
   ByteVector Train(size_t capacity) {
@@ -106,7 +106,7 @@ class Trainer {
     uint16_t last_seen = UINT16_MAX;
   };
 
-  void CountFeatures(Effort effort) {
+  void CountFeatures(TrainingEffort effort) {
     if (sample_.size() <= kLongestFeature) return;
     const auto end = static_cast<uint32_t>(sample_.size() - kLongestFeature);
     // The text itself decides where features start and how long they are, so every repeat of a
