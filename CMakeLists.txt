@@ -58,6 +58,17 @@ set(COMMON_HEADERS <algorithm> <array> <atomic> <chrono> <condition_variable> <d
   <list> <map> <memory> <mutex> <optional> <span> <string> <thread> <unordered_map> <vector>
   <fmt/core.h>)
 
+# Under CMAKE_UNITY_BUILD, the sources of each folder, such as codec/archive, are compiled as one.
+function(group_by_folder target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source ${sources})
+    file(RELATIVE_PATH path ${PROJECT_SOURCE_DIR} ${source})
+    string(REGEX REPLACE "^([a-z]+)/([a-z0-9]+)/.*" "\\1_\\2" group ${path})
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()
+
 # A layer is a static library of all the sources in some folders.
 function(add_layer name folders)
   list(TRANSFORM folders APPEND /*.cc)
@@ -66,8 +77,11 @@ function(add_layer name folders)
   target_include_directories(lz4sfs_${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(lz4sfs_${name} PUBLIC ${ARGN})
   target_precompile_headers(lz4sfs_${name} PRIVATE ${COMMON_HEADERS})
+  group_by_folder(lz4sfs_${name})
 endfunction()
 
+# It defines a macro before it includes zstd.h.
+set_source_files_properties(codec/lz4s/v2/dense_encoder.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_layer(codec codec PkgConfig::CODECS BZip2::BZip2 simdjson::simdjson fmt::fmt Threads::Threads
   ${CMAKE_DL_LIBS})
 target_include_directories(lz4sfs_codec SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})

@@ -5,11 +5,13 @@ file(GLOB helper_sources CONFIGURE_DEPENDS helpers/*.cc fuzz/*target*.cc fuzz/pa
 add_library(test_support OBJECT ${helper_sources})
 target_link_libraries(test_support PUBLIC lz4sfs_commands)
 target_precompile_headers(test_support PRIVATE ${COMMON_HEADERS})
+group_by_folder(test_support)
 
 file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS *_test.cc)
 add_executable(unit_tests ${test_sources})
 target_link_libraries(unit_tests PRIVATE test_support GTest::gmock GTest::gtest_main)
 target_precompile_headers(unit_tests PRIVATE ${COMMON_HEADERS} <gmock/gmock.h> <random>)
+group_by_folder(unit_tests)
 # The tests' own code needs no speed, and builds much faster this way.
 target_compile_options(unit_tests PRIVATE -O0 -Wno-sign-compare)
 add_test(NAME unit COMMAND unit_tests --gtest_brief=1)

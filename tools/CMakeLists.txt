@@ -3,6 +3,7 @@ list(FILTER command_sources EXCLUDE REGEX "/main\\.cc$")
 add_library(lz4sfs_commands STATIC ${command_sources})
 target_link_libraries(lz4sfs_commands PUBLIC lz4sfs_jobs lz4sfs_fs PRIVATE CLI11::CLI11)
 target_precompile_headers(lz4sfs_commands PRIVATE ${COMMON_HEADERS})
+group_by_folder(lz4sfs_commands)
 
 add_executable(lz4sfs cli/main.cc)
 target_link_libraries(lz4sfs PRIVATE lz4sfs_commands)

@@ -15,6 +15,6 @@ folder=build-$1
 shift
 [ $# -gt 0 ] || set -- -R 'unit|load|http'
 install_packages clang-19 llvm-19 libclang-rt-19-dev libbenchmark-dev
-build "$folder" -DCMAKE_CXX_COMPILER=clang++-19 -DCMAKE_BUILD_TYPE=None \
+build "$folder" -DCMAKE_CXX_COMPILER=clang++-19 -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=ON \
   -DCMAKE_CXX_FLAGS='-O1 -gline-tables-only' -DLZ4SFS_TESTS=ON "${options[@]}"
 ctest --test-dir "$folder" --output-on-failure -j "$(nproc)" "$@"
