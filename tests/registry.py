@@ -4,28 +4,17 @@ import http.client
 import json
 import os
 import shutil
-import socket
 import subprocess
 from pathlib import Path
 
 from tests import web_server
 from tests.support import MIB, Case, need, need_root, noise, snapshot
+from tests.web_server import free_port, listens
 
 FIELDS = "mode owner links xattrs"
 MANIFEST = "application/vnd.oci.image.manifest.v1+json"
 INDEX = "application/vnd.oci.image.index.v1+json"
 DOCKER = "application/vnd.docker.distribution.manifest.v2+json"
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 class RegistryCase(Case):

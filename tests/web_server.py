@@ -1,5 +1,6 @@
 """A web server on loopback that answers as a test tells it to."""
 
+import socket
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -47,3 +48,13 @@ def serve(case, answer):
     case.addCleanup(server.server_close)
     case.addCleanup(server.shutdown)
     return server
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -3,13 +3,13 @@
 import errno
 import json
 import os
-import socket
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from tests.support import MIB, Case, noise, records
+from tests.web_server import free_port, listens
 
 NGINX = """daemon off; master_process off; pid {top}/nginx.pid; events {{}}
 http {{
@@ -28,16 +28,6 @@ http {{
     location /away/ {{ return 302 http://127.0.0.1:{other}/a.lz4s; }}
   }}
 }}"""
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-def listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 class Nginx(Case):
