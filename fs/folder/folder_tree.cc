@@ -21,6 +21,11 @@ constexpr off_t kLargestScannedEarly = 16 * kMiB;
 
 double NameLifetime(const Look& look) { return look.restless() ? 0 : kLifetime; }
 
+bool IsInUse(const Look& look) {
+  constexpr time_t kQuietSeconds = 60;
+  return time(nullptr) - look.status.st_mtime < kQuietSeconds;
+}
+
 // Only a plain file or a folder may change and stay the same node for another process.
 uint64_t VersionFor(const FolderNode& node, const struct stat& status) {
   const uint64_t birth = node.key.file.birth;
@@ -38,7 +43,7 @@ mode_t TypeOf(const Shown& shown) {
 }  // namespace
 
 struct FolderTree::OpenNode final : Handle {
-  explicit OpenNode(OpenEntryPtr opened) : entry(std::move(opened)) {
+  OpenNode(NodePtr of, OpenEntryPtr opened) : node(std::move(of)), entry(std::move(opened)) {
     if (entry != nullptr) ++entry->handles;
   }
   ~OpenNode() override {
@@ -47,6 +52,7 @@ struct FolderTree::OpenNode final : Handle {
   OpenNode(const OpenNode&) = delete;
   OpenNode& operator=(const OpenNode&) = delete;
 
+  NodePtr node;
   OpenEntryPtr entry;
   std::mutex mutex;
   std::vector<FolderEntry> listing;
@@ -66,10 +72,10 @@ template <typename Work>
 auto FolderTree::WithFile(NodeId id, Handle* handle, Work work) {
   // The read of an open file takes no lock that other files share.
   const std::unique_ptr<Handle> own = handle == nullptr ? Open(id) : nullptr;
-  OpenEntry& entry = *static_cast<OpenNode*>(handle != nullptr ? handle : own.get())->entry;
+  auto& open = *static_cast<OpenNode*>(handle != nullptr ? handle : own.get());
   try {
-    const ReadingPtr reading = entry.reading();
-    return work(reading != nullptr ? reading->file.decoded()->Reader().get() : nullptr, entry);
+    const ReadingPtr reading = open.entry->reading();
+    return work(reading != nullptr ? reading->file.decoded()->Reader().get() : nullptr, open);
   } catch (const std::exception&) {
     Blame(id, CurrentError());
     throw;
@@ -233,7 +239,7 @@ void FolderTree::List(NodeId folder, Handle* handle, uint64_t position, Detail d
   WithNode(folder, [&](const NodePtr& node) {
     if (!node->is_folder || node->own_mount) return;
     OpenFolder source = nodes_.OpenAsFolder(*node);
-    OpenNode unopened(nullptr);
+    OpenNode unopened(node, nullptr);
     OpenNode& open = handle != nullptr ? *static_cast<OpenNode*>(handle) : unopened;
     const std::scoped_lock lock(open.mutex);
     try {
@@ -271,7 +277,15 @@ Attributes FolderTree::GetAttributes(NodeId id) {
 
 std::optional<Error> FolderTree::Scan(FolderNode& node, OpenEntry& entry) {
   ahead_.NoteWanted(nodes_.ParentOf(node)->id, node.view->name());
-  return node.view->Measure(entry, node.id, kernel_);
+  std::optional<Error> fault = node.view->Measure(entry);
+  node.view->Announce(node.id, *kernel_);
+  return fault;
+}
+
+void FolderTree::Report(const FolderNode& node, const std::optional<Error>& fault) {
+  if (!fault) return;
+  const std::string cause = fmt::format("'{}': {}", nodes_.PathOf(node), fault->what());
+  if (IsNews(cause)) Log(Severity::kError, "cannot read " + cause);
 }
 
 NodeId FolderTree::ScanEarly(NodeId folder, const std::string& name) {
@@ -286,7 +300,7 @@ NodeId FolderTree::ScanEarly(NodeId folder, const std::string& name) {
   const NodePtr node = nodes_.Hold(parent, open, *shown);
   try {
     // This may outlast the mount, and so tells the kernel nothing.
-    node->view->Measure(*nodes_.Open(*node), node->id, nullptr);
+    node->view->Measure(*nodes_.Open(*node));
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): its reader meets that again.
   }
   return node->id;
@@ -302,11 +316,7 @@ Attributes FolderTree::Measure(NodeId id) {
   return WithNode(id, [&](const NodePtr& node) {
     const OpenEntryPtr entry = nodes_.Open(*node);
     // A file with a fault stays listed. Opening it gives the error.
-    if (const std::optional<Error> fault =
-            node->shape() == Shape::kDecoded ? Scan(*node, *entry) : std::nullopt) {
-      const std::string cause = fmt::format("'{}': {}", nodes_.PathOf(*node), fault->what());
-      if (IsNews(cause)) Log(Severity::kError, "cannot read " + cause);
-    }
+    if (node->shape() == Shape::kDecoded) Report(*node, Scan(*node, *entry));
     return AttributesOf(*node, LookAt(entry->anchor()->get()));
   });
 }
@@ -335,51 +345,71 @@ std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
   return WithNode(id, [&](const NodePtr& node) {
     const bool is_file = !node->is_folder && node->shape() != Shape::kUnpacked;
     if (!is_file) {
-      auto open = std::make_unique<OpenNode>(node->own_mount ? nullptr : nodes_.Open(*node));
+      auto open = std::make_unique<OpenNode>(node, node->own_mount ? nullptr : nodes_.Open(*node));
       open->cacheable = false;
       return open;
     }
-    auto open = std::make_unique<OpenNode>(nodes_.OpenAnew(*node));
+    auto open = std::make_unique<OpenNode>(node, nodes_.OpenAnew(*node));
     OpenEntry& entry = *open->entry;
     if (node->view == nullptr) {
       open->cacheable = false;
       open->local_fd = entry.readable();
       if (entry.handles == 1) kernel_->DropAttributes(id);
+      const Look look = LookAt(open->local_fd);
+      open->growing = IsInUse(look);
       // Of a file that has just changed, the kernel may have any earlier size.
-      if (const Look look = LookAt(open->local_fd); entry.handles == 1) {
+      if (entry.handles == 1) {
         entry.Announce(look.restless() ? 0 : static_cast<uint64_t>(look.status.st_size), id,
                        *kernel_);
       }
       return open;
     }
     if (const std::optional<Error> fault = Scan(*node, entry)) throw Error(*fault);
+    View& view = *node->view;
+    const Look look = LookAt(entry.anchor()->get());
+    open->growing = view.may_grow() &&
+                    (view.has_grown() ? IsInUse(look) : TimeToSettle(look.status).count() != 0);
     // For an empty file the stand-in is too large.
-    open->cacheable = node->view->Read(entry)->file.decoded()->Reader()->size() != 0;
-    node->view->CorrectKernel(id, *kernel_);
+    open->cacheable = !open->growing && !(view.may_grow() && look.restless()) &&
+                      view.Read(entry)->file.decoded()->Reader()->size() != 0;
+    view.CorrectKernel(id, *kernel_);
     return open;
+  });
+}
+
+void FolderTree::Follow(NodeId file, Handle* handle, uint64_t end) {
+  WithFile(file, handle, [&](const StreamReader* decoded, OpenNode& open) {
+    if (decoded == nullptr || end <= decoded->size()) return;
+    // Past a fault, as at a member that is not whole yet, the file ends where it did.
+    Report(*open.node, open.node->view->Measure(*open.entry));
+    // `tail -f` takes a size that is behind its reads for truncation.
+    if (open.node->view->has_grown()) kernel_->DropAttributes(file);
   });
 }
 
 void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
   // Without the page cache, the kernel does not ask at the end whether the file has grown.
-  if (handle != nullptr && !handle->cacheable && handle->local_fd < 0) Measure(file);
-  WithFile(file, handle, [&](const StreamReader* decoded, OpenEntry& entry) {
+  if (handle != nullptr && !handle->cacheable && out.goal() == Gathered::Goal::kReader)
+    Follow(file, handle, range.end());
+  WithFile(file, handle, [&](const StreamReader* decoded, OpenNode& open) {
     if (decoded != nullptr) {
       decoded->Gather(range.Below(decoded->size()), out);
+      open.node->view->last_page().NoteReply(out, range.size);
       return;
     }
-    const size_t count = ReadFullyAt(entry.readable(), range.offset, out.Add(range.size));
+    const size_t count = ReadFullyAt(open.entry->readable(), range.offset, out.Add(range.size));
     out.Shorten(range.size - count);
     counters.stored_bytes.Add(count);
+    open.entry->last_page().NoteReply(out, range.size);
   });
 }
 
 std::optional<uint64_t> FolderTree::Seek(NodeId file, Handle* handle, uint64_t offset, bool hole) {
   return WithFile(
-      file, handle, [&](const StreamReader* decoded, OpenEntry& entry) -> std::optional<uint64_t> {
+      file, handle, [&](const StreamReader* decoded, OpenNode& open) -> std::optional<uint64_t> {
         if (decoded != nullptr) return SeekWithoutHoles(decoded->size(), offset, hole);
         const off_t found =
-            lseek(entry.readable(), static_cast<off_t>(offset), hole ? SEEK_HOLE : SEEK_DATA);
+            lseek(open.entry->readable(), static_cast<off_t>(offset), hole ? SEEK_HOLE : SEEK_DATA);
         if (found < 0 && errno != ENXIO) FailErrno();
         return found < 0 ? std::nullopt : std::optional<uint64_t>(found);
       });

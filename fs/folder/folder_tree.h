@@ -59,8 +59,11 @@ class FolderTree final : public HostTree {
   Tree* Unpack(Reading& reading) const;
   // An archive with a fault is from then on shown as it is.
   Tree* UnpackOrRefuse(FolderNode& node, OpenEntry& entry);
-  // As View::Measure, for a reader.
+  // View::Measure and View::Announce, for a reader.
   std::optional<Error> Scan(FolderNode& node, OpenEntry& entry);
+  // Scans new members of a decoded file, if it is shorter than `end`.
+  void Follow(NodeId file, Handle* handle, uint64_t end);
+  void Report(const FolderNode& node, const std::optional<Error>& fault);
   // As ScanAhead::Scan.
   NodeId ScanEarly(NodeId folder, const std::string& name);
   Attributes AttributesOf(FolderNode& node, const Look& look);

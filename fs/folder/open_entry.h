@@ -3,8 +3,8 @@
 #include "cache/open/stored_file.h"
 #include "codec/base/once.h"
 #include "codec/io/snapshot.h"
+#include "fs/folder/last_page.h"
 #include "fs/folder/source_folder.h"
-#include "fs/tree/tree.h"
 
 namespace lz4sfs {
 
@@ -35,10 +35,11 @@ class OpenEntry {
     const std::scoped_lock lock(announcing_);
     const uint64_t before = std::exchange(announced_, size).value_or(size);
     if (uint8_t last = 0; size > before && ReadFullyAt(readable(), size - 1, {&last, 1}) == 1) {
-      kernel.DropPages(node, before);
-      kernel.StoreLastByte(node, size, last);
+      last_page_.Drop(kernel, node, before);
+      last_page_.Extend(kernel, node, size, last);
     }
   }
+  LastPage& last_page() { return last_page_; }
 
   // For any other regular file. Null until one is set.
   ReadingPtr reading() const {
@@ -57,6 +58,7 @@ class OpenEntry {
   Once<Fd> readable_;
   std::mutex announcing_;
   std::optional<uint64_t> announced_;
+  LastPage last_page_;
   mutable std::mutex mutex_;
   ReadingPtr reading_;
 };

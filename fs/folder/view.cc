@@ -25,11 +25,10 @@ bool View::Continues(const struct stat& now, const std::function<OpenEntryPtr()>
   // Without a size it has given the kernel nothing but, after a fault, the stored size.
   if (fault_ && !size_) return faulty_version_ == VersionOf(now) && TimeToSettle(now).count() == 0;
   if (record_ == nullptr || Snapshot::Describes(*record_, now)) return true;
-  const bool grows = has_members_;
   lock.unlock();
   try {
     const Fate fate = Read(*open())->snapshot->Examine(true);
-    return fate == Fate::kSame || (fate == Fate::kLonger && grows);
+    return fate == Fate::kSame || (fate == Fate::kLonger && has_members_);
   } catch (const Error& error) {
     if (error.kind() == ErrorKind::kCancelled) throw;
     return false;
@@ -72,14 +71,17 @@ ReadingPtr View::Read(OpenEntry& entry) {
 View::Size View::SizeAt(const struct stat& now) {
   const std::scoped_lock lock(mutex_);
   const bool faulty = fault_ && faulty_version_ == VersionOf(now);
-  if (size_) return {*size_, has_members_ && !faulty && !Snapshot::Describes(*record_, now)};
+  if (size_) {
+    const bool unscanned = has_members_ && !faulty && !Snapshot::Describes(*record_, now);
+    return {*size_, unscanned || growth_.has_value()};
+  }
   // Nothing that cannot be read may pass for an empty file.
   if (fault_) return {std::max<uint64_t>(static_cast<uint64_t>(now.st_size), 1), false};
   stand_in_given_ = true;
   return {1, true};
 }
 
-std::optional<Error> View::Measure(OpenEntry& entry, NodeId node, KernelCache* kernel) {
+std::optional<Error> View::Measure(OpenEntry& entry) {
   std::unique_lock measuring(measuring_, std::defer_lock);
   LockOrCancel(measuring);
   const auto patience_end = std::chrono::steady_clock::now() + kTimeForRescans;
@@ -89,7 +91,7 @@ std::optional<Error> View::Measure(OpenEntry& entry, NodeId node, KernelCache* k
     if (fault_ && (!size_ || faulty_version_ == version)) return fault_;
     lock.unlock();
     try {
-      Scan(entry, node, kernel);
+      Scan(entry);
       return std::nullopt;
     } catch (const Error& error) {
       if (!IsFault(error)) throw;
@@ -108,13 +110,12 @@ std::optional<Error> View::Measure(OpenEntry& entry, NodeId node, KernelCache* k
   }
 }
 
-void View::Scan(OpenEntry& entry, NodeId node, KernelCache* kernel) {
+void View::Scan(OpenEntry& entry) {
   const ReadingPtr old = Read(entry);
   const Content& content = *old->file.decoded();
-  const bool has_members = RowOf(old->file.format().stream).has_members && !old->file.has_pieces();
+  has_members_ = RowOf(old->file.format().stream).has_members && !old->file.has_pieces();
   std::unique_lock lock(mutex_);
-  has_members_ = has_members;
-  const std::optional<uint64_t> known = size_;
+  const std::optional<uint64_t> known = growth_ ? growth_->size : size_;
   lock.unlock();
   if (!known) {
     const uint64_t size = content.Reader()->size();
@@ -122,10 +123,9 @@ void View::Scan(OpenEntry& entry, NodeId node, KernelCache* kernel) {
     size_ = size;
     return;
   }
-  if (kernel == nullptr) return;
   const Fate fate = old->snapshot->Examine(false);
   if (fate == Fate::kChanged) FailChanged();
-  if (fate != Fate::kLonger || !has_members) return;
+  if (fate != Fate::kLonger || !has_members_) return;
 
   content.Reader();
   auto longer = std::make_shared<Snapshot>(OpenToRead(*entry.anchor()));
@@ -135,20 +135,32 @@ void View::Scan(OpenEntry& entry, NodeId node, KernelCache* kernel) {
   const StreamReader& reader = *reading->file.decoded()->Reader();
   if (reader.size() < *known) FailChanged();
   const ByteVector last = reader.Read(Range{reader.size() - 1, 1}.Below(reader.size()));
-  // The kernel has filled the old last page with zeros. That has to go before anybody learns the
-  // new size.
   Adopt(entry, reading);
-  kernel->DropPages(node, *known);
+  has_grown_ = true;
   lock.lock();
-  size_ = reader.size();
+  if (reader.size() > *known) growth_ = {reader.size(), last[0]};
   fault_.reset();
+}
+
+void View::Announce(NodeId node, KernelCache& kernel) {
+  std::unique_lock announcing(announcing_, std::defer_lock);
+  LockOrCancel(announcing);
+  std::unique_lock lock(mutex_);
+  if (!size_ || !growth_) return;
+  const uint64_t before = *size_;
+  const Growth growth = *growth_;
   lock.unlock();
-  if (!last.empty()) kernel->StoreLastByte(node, reader.size(), last[0]);
+  last_page_.Drop(kernel, node, before);
+  lock.lock();
+  size_ = growth.size;
+  if (growth_ && growth_->size == growth.size) growth_.reset();
+  lock.unlock();
+  last_page_.Extend(kernel, node, growth.size, growth.last_byte);
 }
 
 void View::CorrectKernel(NodeId node, KernelCache& kernel) {
-  std::unique_lock measuring(measuring_, std::defer_lock);
-  LockOrCancel(measuring);
+  std::unique_lock announcing(announcing_, std::defer_lock);
+  LockOrCancel(announcing);
   std::unique_lock lock(mutex_);
   const uint64_t size = size_.value_or(0);
   if (!std::exchange(stand_in_given_, false) || size <= 1) return;

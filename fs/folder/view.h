@@ -35,28 +35,45 @@ class View {
   // The rest is for decoded files.
   Size SizeAt(const struct stat& now);
   // Scans what has not been scanned. A fault of the file is returned, and stays until it changes.
-  // Without a `kernel` to tell, it leaves out what has been appended since the first scan.
-  std::optional<Error> Measure(OpenEntry& entry, NodeId node, KernelCache* kernel);
+  // What has been appended can be read at once, but counts for the size only after Announce.
+  std::optional<Error> Measure(OpenEntry& entry);
+  // Tells the kernel of all that has been scanned.
+  void Announce(NodeId node, KernelCache& kernel);
   // To be called after Measure and before an open is answered. `sendfile` and `mmap` go by the size
   // in the kernel, which may still be the stand-in.
   void CorrectKernel(NodeId node, KernelCache& kernel);
+  LastPage& last_page() { return last_page_; }
+
+  // These two are valid after Measure.
+  bool may_grow() const { return has_members_; }
+  bool has_grown() const { return has_grown_; }
 
  private:
+  // Where the scanned members end, if the kernel has yet to learn that.
+  struct Growth {
+    uint64_t size;
+    uint8_t last_byte;
+  };
+
   ReadingPtr NewReading(std::shared_ptr<const Snapshot> snapshot, const Content* earlier) const;
   void Adopt(OpenEntry& entry, const ReadingPtr& reading);
-  void Scan(OpenEntry& entry, NodeId node, KernelCache* kernel);
+  void Scan(OpenEntry& entry);
 
   Workspace& workspace_;
   std::string name_;
   PieceSet pieces_;
   std::atomic<bool> entered_ = false;
+  std::atomic<bool> has_members_ = false;
+  std::atomic<bool> has_grown_ = false;
+  LastPage last_page_;
   std::timed_mutex measuring_;
+  std::timed_mutex announcing_;
   std::timed_mutex opening_;
 
   std::mutex mutex_;
   Snapshot::RecordPtr record_;
-  bool has_members_ = false;
   std::optional<uint64_t> size_;
+  std::optional<Growth> growth_;
   bool stand_in_given_ = false;
   std::optional<Error> fault_;
   std::string faulty_version_;

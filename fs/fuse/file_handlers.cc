@@ -19,10 +19,7 @@ void Close(Filesystem& fs, NodeId node, Tree::Handle* handle) {
 // The page cache would show zeros at the end of a file that is growing. But an older kernel needs
 // it to map a file.
 bool ReadsDirectly(const Filesystem& fs, const Tree::Handle& handle) {
-  constexpr time_t kQuietSeconds = 60;
-  if (handle.cacheable) return false;
-  return fs.extensions.maps_direct_files() ||
-         (handle.local_fd >= 0 && time(nullptr) - StatOf(handle.local_fd).st_mtime < kQuietSeconds);
+  return !handle.cacheable && (handle.growing || fs.extensions.maps_direct_files());
 }
 
 template <bool kFolder>
@@ -68,8 +65,8 @@ void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_f
     if (offset == 0) Plan(fs, [&](PushPlanner& planner) { planner.NoteRead(file); });
     Gathered& bytes = OwnBuffers().bytes;
     std::vector<iovec>& vector = OwnBuffers().vector;
-    const bool direct = (info->flags & O_DIRECT) != 0 ||
-                        (HandleOf(fs, info) != nullptr && !HandleOf(fs, info)->cacheable);
+    // A read for the page cache is nobody's. Mappings and `sendfile` make those of any open file.
+    const bool direct = info->lock_owner != 0;
     bytes.Reset(size, direct ? Gathered::Goal::kReader : Gathered::Goal::kPageCache);
     const Defer unpin([&] { bytes.Reset(0); });
     if (offset != 0 || !fs.ready_read.Take(file, size, bytes))

@@ -174,8 +174,7 @@ std::unique_ptr<Tree::Handle> GraftTree::Open(NodeId node) {
   if (own != nullptr && open->guest.tree == nullptr) return own;
   if (open->guest.tree == nullptr) Fail(ErrorKind::kStale, "it was replaced or removed");
   open->inner = InGuest(node, [&] { return open->guest.tree->Open(GuestPart(node)); });
-  open->cacheable = open->inner->cacheable;
-  open->local_fd = open->inner->local_fd;
+  static_cast<Handle&>(*open) = *open->inner;
   return open;
 }
 

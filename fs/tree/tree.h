@@ -85,6 +85,8 @@ class Tree {
    public:
     virtual ~Handle() = default;
     bool cacheable = true;
+    // The file is being written. It avoids the page cache even where it then cannot be mapped.
+    bool growing = false;
     // If not negative, the file is this local one as it is, and the kernel may read that instead.
     // All handles that a node has at one time give the same.
     int local_fd = -1;

@@ -116,6 +116,39 @@ class Live(Case):
                     )
         self.eventually(lambda: all(followed.values()))
 
+    def test_a_compressed_log_avoids_the_page_cache_once_it_grows_and_its_earlier_readers_follow_it(self):
+        line = b"one more line\n"
+        self.write("data/a.log.gz", gzip.compress(line))
+        time.sleep(QUIET)
+        self.mount("data")
+
+        def requests_for_ten_reads():
+            before = self.stats()["reads"]
+            with open("mnt/a.log", "rb", buffering=0) as file:
+                for _ in range(10):
+                    self.assertEqual(os.pread(file.fileno(), len(line), 0), line)
+            return self.stats()["reads"] - before
+
+        self.assertEqual(requests_for_ten_reads(), 1)
+        with open("mnt/a.log", "rb", buffering=0) as early:
+            self.assertEqual(early.read(99), line)
+            for count in range(2, 6):
+                append("data/a.log.gz", gzip.compress(line))
+                self.assertEqual(Path("mnt/a.log").read_bytes(), line * count)
+                self.assertEqual(early.read(99), line)
+            self.assertEqual(requests_for_ten_reads(), 10)
+
+    def test_the_size_of_a_compressed_log_is_never_behind_its_reads(self):
+        self.write("data/a.log.gz", gzip.compress(b"first\n"))
+        self.mount("data")
+        with open("mnt/a.log", "rb", buffering=0) as file:
+            self.assertEqual(file.readall(), b"first\n")
+            time.sleep(QUIET)
+            for _ in range(3):
+                self.assertEqual(os.fstat(file.fileno()).st_size, file.tell())
+                append("data/a.log.gz", gzip.compress(b"more\n"))
+                self.assertEqual(file.read(99), b"more\n")
+
     def test_open_files_and_working_directories_outlive_their_names(self):
         text = self.write("a", noise(3 * MIB))
         makers = {
