@@ -9,14 +9,30 @@ namespace lz4sfs {
 namespace {
 
 using Fate = Snapshot::Fate;
+using Clock = std::chrono::steady_clock;
 
-// One write can show in two steps, with a member that is not whole in between.
+// One write can show in two steps, with a member that is not whole in between. Its writer may lose
+// the processor there.
 constexpr int kMostScans = 4;
 constexpr std::chrono::milliseconds kTimeForRescans{100};
 constexpr std::chrono::milliseconds kPause{1};
 
 // The file is to blame, and it stays so until the file changes.
 bool IsFault(const Error& error) { return error.is_fault() || error.system_error() == EACCES; }
+
+// True if the file is no longer at `version`. If it has only just been written, this waits for
+// more.
+bool MovesOn(int fd, const std::string& version, Clock::time_point patience_end) {
+  while (true) {
+    const struct stat status = StatOf(fd);
+    if (VersionOf(status) != version) return true;
+    const auto age = std::chrono::system_clock::now().time_since_epoch() -
+                     std::chrono::seconds(status.st_ctim.tv_sec) -
+                     std::chrono::nanoseconds(status.st_ctim.tv_nsec);
+    if (std::chrono::abs(age) > kTimeForRescans || Clock::now() > patience_end) return false;
+    std::this_thread::sleep_for(kPause);
+  }
+}
 
 }  // namespace
 
@@ -84,7 +100,7 @@ View::Size View::SizeAt(const struct stat& now) {
 std::optional<Error> View::Measure(OpenEntry& entry) {
   std::unique_lock measuring(measuring_, std::defer_lock);
   LockOrCancel(measuring);
-  const auto patience_end = std::chrono::steady_clock::now() + kTimeForRescans;
+  const auto patience_end = Clock::now() + kTimeForRescans;
   for (int scans = 1;; ++scans) {
     const std::string version = VersionOf(StatOf(entry.anchor()->get()));
     std::unique_lock lock(mutex_);
@@ -95,11 +111,9 @@ std::optional<Error> View::Measure(OpenEntry& entry) {
       return std::nullopt;
     } catch (const Error& error) {
       if (!IsFault(error)) throw;
-      if (TimeToSettle(StatOf(entry.anchor()->get())).count() != 0)
-        std::this_thread::sleep_for(kPause);
-      const bool changed = VersionOf(StatOf(entry.anchor()->get())) != version;
+      const bool changed = MovesOn(entry.anchor()->get(), version, patience_end);
       lock.lock();
-      if (!changed || scans == kMostScans || std::chrono::steady_clock::now() > patience_end) {
+      if (!changed || scans == kMostScans || Clock::now() > patience_end) {
         faulty_version_ = version;
         return fault_ = error;
       }

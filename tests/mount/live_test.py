@@ -1,5 +1,6 @@
 """A mounted folder that is in use, and the programs that people use on one."""
 
+import contextlib
 import errno
 import gzip
 import mmap
@@ -148,6 +149,25 @@ class Live(Case):
                 self.assertEqual(os.fstat(file.fileno()).st_size, file.tell())
                 append("data/a.log.gz", gzip.compress(b"more\n"))
                 self.assertEqual(file.read(99), b"more\n")
+
+    def test_a_member_that_shows_in_two_steps_is_waited_for(self):
+        member = gzip.compress(b"line\n")
+        self.write("data/a.log.gz", member)
+        self.mount("data")
+        # Where the machine holds the writer up for too long, the error is right.
+        outcomes = []
+        while len(outcomes) < 20 and True not in outcomes:
+            append("data/a.log.gz", member[:9])
+            writer = threading.Timer(0.02, append, ["data/a.log.gz", member[9:]])
+            started = time.monotonic()
+            writer.start()
+            with contextlib.suppress(OSError):
+                outcomes.append(False)
+                opened_early = time.monotonic() - started < 0.005
+                self.assertEqual(Path("mnt/a.log").read_bytes(), b"line\n" * (len(outcomes) + 1))
+                outcomes[-1] = opened_early
+            writer.join()
+        self.assertIn(True, outcomes)
 
     def test_open_files_and_working_directories_outlive_their_names(self):
         text = self.write("a", noise(3 * MIB))
