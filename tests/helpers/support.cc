@@ -16,6 +16,13 @@ ByteVector Packed(Bytes content, Format format, const PackOptions& options) {
   return out.bytes;
 }
 
+ByteVector Unpacked(const ByteVector& file, const ReadOptions& read) {
+  WorkspaceOptions options = WithoutDisk();
+  options.read = read;
+  Workspace workspace(options);
+  return StoredFile(workspace, InMemory(file), "").decoded()->Reader()->Head(kGiB);
+}
+
 ByteVector PackedImage(const std::map<std::string, std::string>& files) {
   MemorySink out;
   image::ImagePacker packer(out, {}, {});

@@ -12,6 +12,7 @@
 namespace lz4sfs::test {
 
 ByteVector Packed(Bytes content, Format format = Format::kLz4s2, const PackOptions& options = {});
+ByteVector Unpacked(const ByteVector& file, const ReadOptions& read = {});
 // An image of regular files, from their paths and contents.
 ByteVector PackedImage(const std::map<std::string, std::string>& files);
 

@@ -13,13 +13,6 @@ using lz4s::v2::Coding;
 using lz4s::v2::DenseCell;
 using testing::HasSubstr;
 
-ByteVector DenseUnpacked(const ByteVector& file, const ReadOptions& read = {}) {
-  WorkspaceOptions options = WithoutDisk();
-  options.read = read;
-  Workspace workspace(options);
-  return StoredFile(workspace, InMemory(file), "").decoded()->Reader()->Head(kGiB);
-}
-
 ByteVector Dense(Bytes content, PackOptions options = {}) {
   options.dense = true;
   return Packed(content, Format::kLz4s2, options);
@@ -32,7 +25,7 @@ TEST(Dense, EveryLevelRoundTripsAnySize) {
   for (const size_t size : sizes) {
     const ByteVector content = Mixture(size, random());
     for (const Level level : {Level::kFast, Level::kDefault, Level::kBest})
-      ASSERT_TRUE(DenseUnpacked(Dense(content, {.level = level})) == content) << size;
+      ASSERT_TRUE(Unpacked(Dense(content, {.level = level})) == content) << size;
   }
 }
 
@@ -48,8 +41,8 @@ TEST(Dense, AnExternalDictionaryServesSmallFiles) {
   const ByteVector content(dictionary->bytes.begin() + 1000, dictionary->bytes.begin() + 4000);
   const ByteVector file = Dense(content, {.dictionary = dictionary});
   EXPECT_LT(file.size(), 400);
-  EXPECT_TRUE(DenseUnpacked(file, {.dictionaries = {dictionary}}) == content);
-  EXPECT_THAT(ErrorOf([&] { DenseUnpacked(file); }), HasSubstr("--dict"));
+  EXPECT_TRUE(Unpacked(file, {.dictionaries = {dictionary}}) == content);
+  EXPECT_THAT(ErrorOf([&] { Unpacked(file); }), HasSubstr("--dict"));
 }
 
 TEST(Dense, ACellThatIsReadInPiecesIsDecodedOnceAndThenLeaves) {
@@ -76,7 +69,7 @@ std::string Read(const std::vector<DenseCell>& cells, Bytes stored, uint32_t dic
   packer.Prepend({data});
   packer.Finish();
   std::string text;
-  const std::string error = ErrorOf([&] { text = AsText(DenseUnpacked(out.bytes)); });
+  const std::string error = ErrorOf([&] { text = AsText(Unpacked(out.bytes)); });
   return text.empty() ? error : text;
 }
 

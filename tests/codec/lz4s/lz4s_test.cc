@@ -14,13 +14,6 @@ namespace {
 using testing::HasSubstr;
 using namespace std::string_view_literals;
 
-ByteVector Unpacked(const ByteVector& file, const ReadOptions& read = {}) {
-  WorkspaceOptions options = WithoutDisk();
-  options.read = read;
-  Workspace workspace(options);
-  return StoredFile(workspace, InMemory(file), "").decoded()->Reader()->Head(kGiB);
-}
-
 std::string Verdict(const ByteVector& file) {
   WorkspaceOptions options = WithoutDisk();
   options.read.strict = true;
