@@ -101,6 +101,12 @@ class Habits(Case):
         self.assertIn(b"z.gz: OK", self.fails(f"{NOBODY} lz4sfs verify data", "'data/shut': Permission").stdout)
         self.fails("lz4sfs verify data/shut", "no compressed file", 0)
 
+    def test_index_goes_on_past_a_folder_that_it_cannot_list(self):
+        need_root()
+        self.sh("mkdir -p data/shut; mkdir -m 777 open; chmod 700 data/shut; echo x | gzip >data/z.gz")
+        done = self.fails(f"{NOBODY} lz4sfs index data --cache-dir open/cache", "'data/shut': Permission")
+        self.assertEqual(done.stdout, b"data/z.gz: indexed\n")
+
     def test_json_raw_prints_what_jq_does(self):
         self.write("a.json", json.dumps({"s": 'a "b"\\\n\té😀\0' * 20000, "e": "", "n": 1.5, "l": []}).encode())
         for key in "senl":

@@ -62,6 +62,11 @@ int ReportError(const Error& error) {
   return error.kind() == ErrorKind::kUsage ? 2 : 1;
 }
 
+int ReportFailure(std::string_view verb, const std::string& location, const Error& error) {
+  return AttemptEach(verb, {location},
+                     [&](const std::string& /*location*/) { throw Error(error); });
+}
+
 void Print(std::string_view text) {
   if (std::fwrite(text.data(), 1, text.size(), stdout) != text.size())
     FailErrno("cannot write to standard output");

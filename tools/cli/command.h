@@ -60,6 +60,8 @@ int AttemptEach(std::string_view verb, const std::vector<std::string>& locations
 
 // Prints the message on standard error. Returns the exit status that stands for it.
 int ReportError(const Error& error);
+// The same, with "cannot VERB 'LOCATION'" in front.
+int ReportFailure(std::string_view verb, const std::string& location, const Error& error);
 
 // To standard output, buffered. Throws if that fails.
 void Print(std::string_view text);

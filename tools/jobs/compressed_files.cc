@@ -48,41 +48,29 @@ std::set<std::string> OtherPieces(const std::string& path, Workspace& workspace)
   return names;
 }
 
-void Collect(const std::string& folder, Workspace& workspace, std::vector<std::string>& paths) {
-  const std::string prefix = folder.ends_with('/') ? folder : folder + "/";
-  std::vector<FolderEntry> entries;
-  try {
-    entries = ListFolder(OpenPath(folder, O_RDONLY | O_DIRECTORY).get());
-  } catch (const Error&) {
-    paths.push_back(folder);
-  }
-  std::vector<std::string> names;
-  std::set<std::string> pieces;
-  for (const FolderEntry& entry : entries) {
-    const std::string path = prefix + entry.name;
-    struct stat status{};
-    const bool seen = lstat(path.c_str(), &status) == 0;
-    if (S_ISDIR(status.st_mode)) {
-      Collect(path, workspace, paths);
-    } else if (!seen || (S_ISLNK(status.st_mode) && stat(path.c_str(), &status) != 0)) {
-      if (!seen || HasKnownName(entry.name)) names.push_back(entry.name);
-    } else if (S_ISREG(status.st_mode) && (HasKnownName(entry.name) || HasKnownStart(path))) {
-      names.push_back(entry.name);
-      pieces.merge(OtherPieces(path, workspace));
-    }
-  }
-  for (const std::string& name : names) {
-    if (!pieces.contains(name)) paths.push_back(prefix + name);
-  }
+bool MayBeCompressed(const std::string& path) {
+  struct stat status{};
+  if (lstat(path.c_str(), &status) != 0) return true;
+  if (S_ISLNK(status.st_mode) && stat(path.c_str(), &status) != 0)
+    return HasKnownName(FileNameOf(path));
+  return S_ISREG(status.st_mode) && (HasKnownName(FileNameOf(path)) || HasKnownStart(path));
 }
 
 }  // namespace
 
-std::vector<std::string> CompressedFilesBelow(const std::string& folder, Workspace& workspace) {
-  std::vector<std::string> paths;
-  Collect(folder, workspace, paths);
-  std::ranges::sort(paths);
-  return paths;
+std::vector<std::string> CompressedFilesBelow(const std::string& folder, Workspace& workspace,
+                                              const Unlisted& unlisted) {
+  std::vector<std::string> files;
+  WalkFolders(folder, unlisted, [&](std::vector<std::string> paths) {
+    std::erase_if(paths, std::not_fn(MayBeCompressed));
+    std::set<std::string> pieces;
+    for (const std::string& path : paths) pieces.merge(OtherPieces(path, workspace));
+    std::ranges::copy_if(paths, std::back_inserter(files), [&](const std::string& path) {
+      return !pieces.contains(FileNameOf(path));
+    });
+  });
+  std::ranges::sort(files);
+  return files;
 }
 
 }  // namespace lz4sfs::tools

@@ -56,7 +56,10 @@ class Index final : public Command {
         Build(OpenFile(workspace, source), source);
         return;
       }
-      std::vector<std::string> paths = FilesBelow(source, Links::kLeftOut);
+      std::vector<std::string> paths =
+          FilesBelow(source, Links::kLeftOut, [&](const std::string& folder, const Error& error) {
+            within_folders |= ReportFailure("index", folder, error);
+          });
       std::erase_if(paths,
                     [](const std::string& path) { return !NameToOpen(FileNameOf(path), {}); });
       within_folders |= AttemptEach("index", paths, [&](const std::string& path) {

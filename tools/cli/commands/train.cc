@@ -65,7 +65,11 @@ class Train final : public Command {
         paths.push_back(input);
         continue;
       }
-      std::ranges::move(FilesBelow(input, Links::kIncluded), std::back_inserter(paths));
+      std::ranges::move(FilesBelow(input, Links::kIncluded,
+                                   [](const std::string& folder, const Error& error) {
+                                     Attempt("list", folder, [&] { throw Error(error); });
+                                   }),
+                        std::back_inserter(paths));
     }
     std::ranges::sort(paths);
     return paths;

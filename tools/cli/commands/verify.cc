@@ -1,7 +1,5 @@
 #include "codec/base/text.h"
 
-#include <fcntl.h>
-
 #include <filesystem>
 #include "codec/net/url.h"
 #include "tools/cli/command.h"
@@ -57,9 +55,6 @@ class Verify final : public Command {
   void Check(Workspace& workspace, const std::string& source) const {
     Findings findings;
     try {
-      // Such a folder could not be listed, and this says why.
-      if (std::error_code ignored; source != "-" && std::filesystem::is_directory(source, ignored))
-        ListFolder(OpenPath(source, O_RDONLY | O_DIRECTORY).get());
       const StoredFile file = OpenFile(workspace, source);
       const Progress bar = Progress::OfReading(file, file.container() != nullptr ? 2 : 1, quiet_);
       CheckFile(file, reading_.threads, findings);
@@ -83,8 +78,15 @@ class Verify final : public Command {
         return;
       }
       if (reading_.read.digest) Fail(ErrorKind::kUsage, "--digest is for one file, not a folder");
-      const std::vector<std::string> paths = CompressedFilesBelow(source, workspace);
-      if (paths.empty()) reading_.warn(fmt::format("there is no compressed file in '{}'", source));
+      bool all_listed = true;
+      const std::vector<std::string> paths = CompressedFilesBelow(
+          source, workspace, [&](const std::string& folder, const Error& error) {
+            Show(folder, {}, &error);
+            within_folders |= ReportFailure("verify", folder, error);
+            all_listed = false;
+          });
+      if (paths.empty() && all_listed)
+        reading_.warn(fmt::format("there is no compressed file in '{}'", source));
       within_folders |= AttemptEach("verify", paths, check);
     });
     return std::max(status, std::min(within_folders, 1));
