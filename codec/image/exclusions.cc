@@ -3,6 +3,7 @@
 #include <fmt/ranges.h>
 #include <fnmatch.h>
 
+#include <clocale>
 #include <filesystem>
 
 #include "codec/image/tree_builder.h"
@@ -14,8 +15,17 @@ using Names = std::vector<std::string>;
 
 constexpr std::string_view kAnyNames = "**";
 
-bool Fits(const std::string& pattern, const char* text, int flags = 0) {
-  return fnmatch(pattern.c_str(), text, flags) == 0;
+// What `?` and `[...]` stand for: a byte in git, and a character in tar.
+enum class Unit { kByte, kCharacter };
+
+bool Fits(const std::string& pattern, const char* text, int flags = 0, Unit unit = Unit::kByte) {
+  static const locale_t kBytes = newlocale(LC_ALL_MASK, "C", nullptr);
+  static const locale_t kCharacters = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  // A locale that is missing is null, which changes nothing.
+  const locale_t outer = uselocale(unit == Unit::kByte ? kBytes : kCharacters);
+  const bool fits = fnmatch(pattern.c_str(), text, flags) == 0;
+  uselocale(outer);
+  return fits;
 }
 
 bool StartsAtRoot(std::string_view pattern) {
@@ -23,8 +33,11 @@ bool StartsAtRoot(std::string_view pattern) {
 }
 
 bool MatchesLoosely(const std::string& pattern, bool from_root, const std::string& path) {
+  const bool ascii = std::ranges::all_of(path, [](unsigned char byte) { return byte < 0x80; });
   for (size_t at = 0; at < path.size();) {
-    if (Fits(pattern, &path[at], FNM_LEADING_DIR)) return true;
+    if (Fits(pattern, &path[at], FNM_LEADING_DIR) ||
+        (!ascii && Fits(pattern, &path[at], FNM_LEADING_DIR, Unit::kCharacter)))
+      return true;
     at = from_root ? path.size() : std::min(path.find('/', at), path.size()) + 1;
   }
   return false;
@@ -67,6 +80,10 @@ Exclusions::Reading Exclusions::ReadingOf(std::string_view pattern) {
   while (pattern.ends_with(' ') && !pattern.ends_with("\\ ")) pattern.remove_suffix(1);
   reading.only_folders = pattern.ends_with('/');
   Names& steps = reading.steps = PathSteps(pattern);
+  for (std::string& step : steps) {
+    if (step.starts_with(kAnyNames) && step.find_first_not_of('*') == std::string::npos)
+      step = kAnyNames;
+  }
   if (steps.size() == 1 && !reading.loose_from_root) steps.emplace(steps.begin(), kAnyNames);
   // "a/**" is all inside a, and not a itself.
   if (!steps.empty() && steps.back() == kAnyNames) steps.emplace_back("*");
@@ -86,8 +103,10 @@ Exclusions::Exclusions(const std::vector<std::string>& patterns, const std::stri
       const std::string rest =
           fmt::format("/{}{}", fmt::join(std::span(steps).subspan(names.size()), "/"),
                       text.ends_with('/') ? "/" : "");
-      pattern.readings.push_back(ReadingOf(rest));
-      if (!literal) pattern.readings.back().best = Match::kLoose;
+      Reading& reading = pattern.readings.emplace_back(ReadingOf(rest));
+      if (literal) continue;
+      reading.best = Match::kLoose;
+      reading.loose_from_root = !first.back().ends_with('*');
     }
   }
 }

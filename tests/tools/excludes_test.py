@@ -6,7 +6,7 @@ from pathlib import Path
 from tests.support import Case
 
 FILES = """.env main.c a.log api/.env api/v1/.env api/b.log build/a.o lib/build/b.o tools/build src/a.o src/a.c
-    src/x/b.o lib/src/c.o secrets/key lib/secrets/key docs/a/b/c.txt""".split()
+    src/x/b.o lib/src/c.o secrets/key lib/secrets/key docs/a/b/c.txt é.log""".split()
 
 
 class Excludes(Case):
@@ -22,7 +22,7 @@ class Excludes(Case):
 
     def ignored_by_git(self, pattern):
         self.write("patterns", pattern.encode())
-        command = "git init -q --bare g; git --git-dir=g --work-tree=project ls-files -o -X patterns"
+        command = "git init -q --bare g; git --git-dir=g --work-tree=project -c core.quotepath=off ls-files -o -X patterns"
         return set(FILES) - set(self.sh(command).split())
 
     def left_out_by_tar(self, pattern):
@@ -32,7 +32,8 @@ class Excludes(Case):
     def test_all_that_git_or_tar_would_leave_out_is_left_out_and_more_than_git_is_told(self):
         for pattern in (
             "*.log /*.log **/.env src/**/*.o src/*.o build build/ **/build/ /build src/** docs/**/c.txt api/*/.env "
-            "*/secrets secrets/* [ab].* [!a]*.o ?.log **/x/** d*t */*.o".split()
+            "*/secrets secrets/* [ab].* [!a]*.o ?.log **/x/** d*t */*.o "
+            "[é].log src/***/*.o proj*/secrets".split()
         ) + ["main.c  "]:
             with self.subTest(pattern):
                 ours, said = self.left_out(f"--exclude '{pattern}'")
@@ -42,7 +43,7 @@ class Excludes(Case):
 
     def test_what_the_first_release_left_out_stays_out(self):
         for pattern, names in [
-            ("/*.log", "a.log api/b.log"),
+            ("/*.log", "a.log api/b.log é.log"),
             ("build/", "build/a.o lib/build/b.o tools/build"),
             ("src/*.o", "src/a.o src/x/b.o lib/src/c.o"),
             ("./secrets", "secrets/key"),
@@ -66,7 +67,7 @@ class Excludes(Case):
 
     def test_patterns_that_do_nothing_are_named(self):
         names, said = self.left_out("--exclude '*.log' --exclude mian.c --exclude '!a.log' --exclude a.log")
-        self.assertEqual(names, {"a.log", "api/b.log"})
+        self.assertEqual(names, {"a.log", "api/b.log", "é.log"})
         self.assertEqual([each in said for each in ["'mian.c'", "'!a.log'", "*.log", "'a.log'"]], [1, 1, 0, 0])
 
     def test_a_file_of_patterns_may_come_from_any_editor_or_a_pipe(self):
