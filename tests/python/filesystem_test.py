@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests import web_server
 from tests.python.package import PackageCase
-from tests.support import noise, records
+from tests.support import noise, records, snapshot
 
 NAMES = ["top.txt", "train/a.csv", "train/b.csv", "train/deep/c.csv", "test/a b.csv", "test/é.bin"]
 
@@ -61,7 +61,8 @@ class FileSystem(PackageCase):
                 self.assertEqual(file.read(), self.files["train/a.csv"])
         found = self.fsspec.open_files("lz4sfs://train/*.csv::t.lz4s")
         self.assertEqual([each.open().read() for each in found], [self.files[name] for name in NAMES[1:3]])
-        self.assertEqual(self.lz4sfs.open("memory://t.lz4s", NAMES[2]).read(), self.files[NAMES[2]])
+        for source in ["memory://t.lz4s", "simplecache::memory://t.lz4s"]:
+            self.assertEqual(self.lz4sfs.open(source, NAMES[2]).read(), self.files[NAMES[2]])
 
     def test_a_compressed_file_is_one_member(self):
         self.write("a.csv.gz", gzip.compress(b"x,y\n"))
@@ -78,6 +79,43 @@ class FileSystem(PackageCase):
             shown, {"file": ("file", 70000, "train/a.csv"), "circle": ("link", 1, "."), "dangling": ("link", 4, "none")}
         )
         self.assertEqual(len(fs.find("")), len(NAMES) + 3)
+        self.assertEqual([fs.info(name)["destination"] for name in shown], [each[2] for each in shown.values()])
+        self.assertEqual((fs.isdir("circle"), fs.exists("dangling"), fs.lexists("dangling")), (True, False, True))
+
+    def test_get_copies_the_whole_tree_with_its_links(self):
+        self.sh("ln -s train t/folder; ln -s none t/test/dangling; lz4sfs pack t --force")
+        fs = self.fsspec.filesystem("lz4sfs", fo="t.lz4s")
+        for number, (path, original) in enumerate([("", "t"), ("/", "t"), ("test", "t/test"), ("folder", "t/train")]):
+            fs.get(path, f"out{number}", recursive=True)
+            self.assertEqual(snapshot(f"out{number}", ""), snapshot(original, ""), path)
+
+    def test_get_leaves_nothing_of_a_damaged_file(self):
+        self.write("one/a", noise(999_999))
+        self.sh("lz4sfs pack one; mkdir out; echo old >out/a")
+        self.flip("one.lz4s")
+        fs = self.fsspec.filesystem("lz4sfs", fo="one.lz4s")
+        self.assert_errno(errno.EIO, lambda: fs.get("a", "out/a"))
+        self.assertEqual(self.sh("ls -A out; cat out/a"), "a\nold\n")
+
+    def test_children_of_a_fork_do_not_share_the_position_in_an_outer_zip(self):
+        self.sh("tar -C t -cf t.tar .; zip -q0 outer.zip t.tar")
+        shown = self.python(
+            f"""import fsspec, lz4sfs, os, random, zipfile
+data = open("t/{NAMES[5]}", "rb").read()
+fs, path = fsspec.core.url_to_fs("lz4sfs://{NAMES[5]}::zip://t.tar::outer.zip", lz4sfs={{"cache_size": "1M"}})
+of_object = fsspec.filesystem("lz4sfs", fo=zipfile.ZipFile("outer.zip").open("t.tar"))
+for seed in range(4):
+    if os.fork() == 0:
+        try:
+            of_object.cat_file(path)
+        except OSError as error:
+            starts = random.Random(seed).sample(range(len(data)), 200)
+            right = all(fs.cat_file(path, start, start + 999) == data[start:start + 999] for start in starts)
+            os._exit(0 if right and "give a path" in str(error) else 1)
+        os._exit(1)
+print([os.wait()[1] for _ in range(4)])"""
+        )
+        self.assertEqual(shown, "[0, 0, 0, 0]\n")
 
     def test_it_pickles_with_its_version_and_has_a_key_for_that(self):
         fs = self.fsspec.filesystem("lz4sfs", fo="t.lz4s", cache_size="1.5M")
@@ -86,7 +124,8 @@ class FileSystem(PackageCase):
         self.assertEqual(pickle.loads(stored).cat(NAMES[1]), self.files[NAMES[1]])
         self.sh("echo more >>top.txt; lz4sfs pack . --force")
         self.assertNotEqual(self.fsspec.filesystem("lz4sfs", fo="../t.lz4s").ukey(NAMES[1]), key)
-        self.assert_errno(errno.ESTALE, lambda: pickle.loads(stored).cat(NAMES[1]))
+        for ask in ["cat", "exists", "isfile", "isdir"]:
+            self.assert_errno(errno.ESTALE, lambda: getattr(pickle.loads(stored), ask)(NAMES[1]))
 
     def test_changes_are_refused(self):
         fs = self.fsspec.filesystem("lz4sfs", fo="t.lz4s")

@@ -68,6 +68,7 @@ class File(io.BufferedIOBase):
     """
 
     mode = "rb"
+    _outlives_fork = True  # So it may be the source of another.
 
     def __init__(self, archive: Archive, member: Optional[PathLike], content: Union[bytes, _native.File]) -> None:
         self._archive: Optional[Archive] = archive
@@ -115,6 +116,11 @@ class File(io.BufferedIOBase):
 
     def read1(self, size: int = -1) -> bytes:
         return self._reader.read1(min(size, self.size))
+
+    def peek(self, size: int = 0) -> bytes:
+        if isinstance(self._reader, io.BufferedReader):
+            return self._reader.peek(size)
+        return self._reader.getvalue()[self.tell():]
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         return self._reader.readinto(buffer)

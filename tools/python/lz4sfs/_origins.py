@@ -1,6 +1,8 @@
 """Where stored bytes come from. An origin can open them again, in this process or in another."""
 
+import errno
 import io
+import mmap
 import os
 import re
 import threading
@@ -12,12 +14,17 @@ from ._options import PathLike, absolute, encoded, with_home
 
 Source = Union[PathLike, IO[bytes]]
 
-_SCHEME = re.compile(rb"([A-Za-z][A-Za-z0-9+.-]*)://")
+# A chain of fsspec may start with bare names, as in "simplecache::s3://bucket/key".
+_SCHEME = re.compile(rb"((?:[a-z]+::)*[A-Za-z][A-Za-z0-9+.-]*)://")
 _OWN_SCHEMES = (b"http", b"https", b"docker")
 
 
 def _has_descriptor(file: object) -> bool:
     return isinstance(getattr(file, "raw", file), io.FileIO)
+
+
+def _has_own_position(file: object) -> bool:
+    return isinstance(getattr(file, "raw", file), (io.BytesIO, mmap.mmap)) or hasattr(file, "_outlives_fork")
 
 
 class Origin(Protocol):
@@ -43,9 +50,13 @@ class InFileSystem(NamedTuple):
 
     filesystem: Any
     name: bytes
+    pid: int  # Of the process that made the filesystem.
 
     def open(self, workspace: _native.Workspace, inherited: Optional[_native.Opened]) -> _native.Opened:
         filesystem, path = self.filesystem, os.fsdecode(self.name)
+        if self.pid != os.getpid():
+            # After a fork it would share its connections, and the position in a zip, with the parent.
+            filesystem = type(filesystem)(*filesystem.storage_args, **filesystem.storage_options)
 
         def read(offset: int, count: int) -> bytes:
             return bytes(filesystem.cat_file(path, start=offset, end=offset + count))
@@ -60,16 +71,22 @@ class FileObject(NamedTuple):
     name: bytes
 
     def open(self, workspace: _native.Workspace, inherited: Optional[_native.Opened]) -> _native.Opened:
-        file, lock = self.file, threading.Lock()
+        file: Any = self.file
+        lock = threading.Lock()
         # The position of a descriptor is shared with the children of a fork.
         has_descriptor = _has_descriptor(file)
+        if inherited is not None and not has_descriptor and not _has_own_position(file):
+            if hasattr(file, "fs") and hasattr(file, "path"):
+                return InFileSystem(file.fs, encoded(file.path), 0).open(workspace, None)
+            cause = f"a {type(file).__name__} may share its position with the parent of a fork: give a path or URL"
+            raise OSError(errno.ENOTSUP, cause, os.fsdecode(self.name))
 
         def read_some(offset: int, count: int) -> bytes:
             if has_descriptor:
                 return os.pread(file.fileno(), count, offset)
             with lock:
                 file.seek(offset)
-                return file.read(count)
+                return bytes(file.read(count))
 
         def read(offset: int, count: int) -> bytes:
             data = b""
@@ -84,7 +101,7 @@ class FileObject(NamedTuple):
 def in_file_system(filesystem: Any, path: str) -> Origin:
     if type(filesystem).__name__ == "LocalFileSystem":
         return Location(absolute(encoded(filesystem._strip_protocol(path))))
-    return InFileSystem(filesystem, encoded(path))
+    return InFileSystem(filesystem, encoded(path), os.getpid())
 
 
 def origin_of(source: Source) -> Origin:

@@ -1,14 +1,16 @@
 """The fsspec filesystem "lz4sfs", which is used as fsspec's own "zip" is."""
 
+import contextlib
 import datetime
 import errno
 import hashlib
 import inspect
 import os
+import shutil
 import stat
 import sys
 from collections.abc import Iterator
-from typing import Any, Optional, Union
+from typing import IO, Any, Optional, Union
 
 import fsspec
 from fsspec.archive import AbstractArchiveFileSystem
@@ -22,6 +24,8 @@ Info = dict[str, Any]
 
 # It has changed between versions of fsspec.
 _DETAIL_BY_DEFAULT: bool = inspect.signature(AbstractArchiveFileSystem.ls).parameters["detail"].default
+# An older fsspec would copy "a" and "b" into "out" as "outa" and "outb".
+_GET_DROPS_SLASH: bool = fsspec.utils.other_paths(["a", "b"], "out") == ["outa", "outb"]
 # These are meant for any filesystem, or for one that has a block size.
 _OF_FSSPEC = ("skip_instance_cache", "use_listings_cache", "listings_expiry_time", "max_paths", "block_size")
 
@@ -45,6 +49,22 @@ def _info(name: str, mode: int, size: int, mtime: float, target: Optional[bytes]
     if target is not None:
         info["destination"] = os.fsdecode(target)
     return info
+
+
+@contextlib.contextmanager
+def _whole_or_not(path: Union[str, "os.PathLike[str]"]) -> Iterator[IO[bytes]]:
+    """Gives a file that takes the place of `path` if all goes well."""
+    target = os.path.realpath(path)
+    name = os.path.join(os.path.dirname(target), f".{os.urandom(8).hex()}.partial")
+    try:
+        with open(name, "xb") as draft:
+            yield draft
+        with contextlib.suppress(FileNotFoundError):
+            shutil.copymode(target, name)
+        os.replace(name, target)
+    finally:
+        with contextlib.suppress(FileNotFoundError):
+            os.remove(name)
 
 
 def _restored(kind: type["Lz4sFileSystem"], archive: Archive, state: dict[str, Any]) -> "Lz4sFileSystem":
@@ -77,6 +97,8 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         self._require_reading(mode)
         if fo == "":
             raise ValueError('name the source, as in fo="data.lz4s" or "lz4sfs://member::data.lz4s"')
+        if isinstance(fo, (list, tuple)):
+            raise TypeError('a filesystem has one source: pack their folder, and use "lz4sfs://*.csv::folder.lz4s"')
         if not isinstance(fo, Archive):
             fo = _open_source(fo, target_protocol, target_options, parse(options)._replace(in_parts=True))
             fo.native().describe(b"")  # An archive that cannot be listed fails here.
@@ -111,13 +133,24 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     def modified(self, path: str) -> datetime.datetime:
         return datetime.datetime.fromtimestamp(self.info(path)["mtime"], datetime.timezone.utc)
 
-    def exists(self, path: str, **kwargs: Any) -> bool:
-        """Unlike fsspec's own, it does not take damage, or a server that is down, for absence."""
+    def _type_of(self, path: str) -> Optional[str]:
+        """fsspec's own tests would take damage, or a server that is down, for absence."""
         try:
-            self.info(path)
-        except FileNotFoundError:
-            return False
-        return True
+            return str(self.info(path)["type"])
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def exists(self, path: str, **kwargs: Any) -> bool:
+        return self._type_of(path) not in (None, "link")
+
+    def lexists(self, path: str, **kwargs: Any) -> bool:
+        return self._type_of(path) is not None
+
+    def isfile(self, path: str) -> bool:
+        return self._type_of(path) == "file"
+
+    def isdir(self, path: str) -> bool:
+        return self._type_of(path) == "directory"
 
     def ls(self, path: str, detail: bool = _DETAIL_BY_DEFAULT, **kwargs: Any) -> Union[list[Info], list[str]]:
         folder = self._strip_protocol(path)
@@ -145,6 +178,36 @@ class Lz4sFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     def cat_file(self, path: str, start: Optional[int] = None, end: Optional[int] = None, **kwargs: Any) -> bytes:
         member = self._strip_protocol(path)
         return self._archive.native().read(member, start or 0, sys.maxsize if end is None else end)
+
+    def get(self, rpath: Any, lpath: Any, recursive: bool = False, *arguments: Any, **kwargs: Any) -> None:
+        """Links that lead to no file are copied as links. They come last, so that nothing is written through one."""
+        if _GET_DROPS_SLASH and not isinstance(lpath, list):
+            paths = self.expand_path(rpath, recursive=recursive)
+            if len(paths) > 1 and not fsspec.utils.common_prefix(paths):
+                lpath = [os.path.join(os.path.expanduser(lpath), path) for path in paths]
+        links: dict[str, str] = {}
+        super().get(rpath, lpath, recursive, *arguments, **kwargs, links=links)
+        for local, destination in links.items():
+            if not os.path.lexists(local):
+                os.symlink(destination, local)
+
+    def get_file(self, rpath: str, lpath: Any, *arguments: Any, **kwargs: Any) -> None:
+        links = kwargs.pop("links", None)
+        info = self.info(rpath)
+        if not isinstance(lpath, (str, os.PathLike)) or info["type"] == "directory" and not info["islink"]:
+            super().get_file(rpath, lpath, *arguments, **kwargs)
+            return
+        os.makedirs(os.path.dirname(lpath) or ".", exist_ok=True)
+        if links is not None and info["islink"] and info["type"] != "file":
+            links[lpath] = info["destination"]
+        elif info["type"] == "directory" or os.path.exists(lpath) and not os.path.isfile(lpath):
+            super().get_file(rpath, lpath, *arguments, **kwargs)
+        else:
+            with _whole_or_not(lpath) as draft:
+                super().get_file(rpath, draft, *arguments, **kwargs)
+
+    def close(self) -> None:
+        """As for zip. The source closes by itself, once nothing uses it."""
 
     def _open(self, path: str, mode: str = "rb", **kwargs: Any) -> File:
         self._require_reading(mode)

@@ -13,6 +13,7 @@
 #include "codec/base/defer.h"
 #include "codec/base/error.h"
 #include "codec/base/text.h"
+#include "codec/io/source.h"
 
 namespace lz4sfs::python {
 namespace {
@@ -54,6 +55,7 @@ void AwaitTurn() {
 
 int ErrnoOf(const Error& error) {
   if (error.system_error() == ENOKEY) return EACCES;  // A password is missing or wrong.
+  if (IsTruncation(error)) return EIO;
   if (error.system_error() != 0) return error.system_error();
   switch (error.kind()) {
     case ErrorKind::kUnsupported:

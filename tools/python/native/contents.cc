@@ -21,11 +21,11 @@ Entry EntryOf(std::string name, const image::Inode& inode) {
           {inode.mtime_seconds, inode.mtime_nanoseconds}};
 }
 
-Entry LinkEntry(const image::Image& tables, const std::string& folder, const std::string& name,
-                const image::Inode& link) {
-  Entry entry = EntryOf(name, link);
+// It describes what the link leads to, or the link if that is nothing.
+Entry LinkEntry(const image::Image& tables, const std::string& path, const image::Inode& link) {
+  Entry entry = EntryOf(path, link);
   try {
-    entry = EntryOf(name, tables.ResolveFile(folder + "/" + name));
+    entry = EntryOf(path, tables.GetInode(tables.Resolve(path, true)));
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::kIo || error.system_error() == 0) throw;
   }
@@ -102,8 +102,11 @@ SourcePtr Contents::Open(const Member& member) {
 }
 
 Entry Contents::Describe(const std::string& path) {
-  if (const MemberTree* tree = Tree())
-    return EntryOf(path, tree->tables().GetInode(tree->tables().Resolve(path, true)));
+  if (const MemberTree* tree = Tree()) {
+    const image::Image& tables = tree->tables();
+    const image::Inode inode = tables.GetInode(tables.Resolve(path, false));
+    return S_ISLNK(inode.mode) ? LinkEntry(tables, path, inode) : EntryOf(path, inode);
+  }
   const struct stat status = file_.Status();
   const timespec time = file_.local_file() != nullptr ? status.st_mtim : timespec{};
   if (!NamesTheFile(path)) return {path, S_IFDIR | 0555, 0, time};
@@ -121,8 +124,12 @@ std::vector<Entry> Contents::List(const std::string& path) {
   while (entries.size() < folder.size) {
     for (const image::Entry& entry : tables.List(folder, entries.size(), 256)) {
       const image::Inode inode = tables.GetChild(number, entry);
-      entries.push_back(S_ISLNK(inode.mode) ? LinkEntry(tables, path, entry.name, inode)
-                                            : EntryOf(entry.name, inode));
+      Entry& shown = entries.emplace_back(EntryOf(entry.name, inode));
+      if (!S_ISLNK(inode.mode)) continue;
+      Entry target = LinkEntry(tables, path + "/" + entry.name, inode);
+      shown.target = target.target;
+      target.name = entry.name;
+      if (S_ISREG(target.mode)) shown = std::move(target);
     }
   }
   return entries;

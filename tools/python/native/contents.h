@@ -34,7 +34,7 @@ class Contents {
   const std::string& version() const { return version_; }
 
   SourcePtr Open(const Member& member);
-  // It follows links.
+  // It follows a link that leads somewhere.
   Entry Describe(const std::string& path);
   // A link that leads to a file has that file's mode and size.
   std::vector<Entry> List(const std::string& path);
