@@ -31,6 +31,11 @@ class Habits(Case):
         self.assertLessEqual({"a.json", "t", "z", "inner", "both.gz", "fake.gz"}, set(os.listdir("image")))
         self.assertTrue(os.path.samefile("image/t/inner/c", "image/t/inner/hard"))
 
+    def test_recompress_of_a_folder_excludes_a_member_below_the_stored_name_of_its_archive(self):
+        self.sh("mkdir -p f t/d; touch t/d/secret t/d/kept; tar -C t -czf f/t.tgz d")
+        self.sh("lz4sfs pack f --recompress --exclude t.tgz/d/secret; lz4sfs unpack f.lz4s -o out")
+        self.assertEqual(self.sh("ls out/t/d"), "kept\n")
+
     def test_recompress_of_a_folder_excludes_by_either_name(self):
         self.sh("mkdir -p f/sub; cd f; echo x | tee a b sub/c d >e; gzip a b sub/c; zip -qm z.zip d")
         self.sh("lz4sfs pack f --recompress --exclude a.gz --exclude b --exclude '/sub/*.gz' --exclude '*.zip' 2>said")

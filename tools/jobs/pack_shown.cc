@@ -20,7 +20,7 @@ class TreeWalk {
       : tree_(tree), host_(host), output_(output), packer_(packer) {}
 
   void Run() {
-    Enter(kRootNode, Describe(kRootNode, tree_.GetAttributes(kRootNode).status));
+    Enter(kRootNode, Describe(kRootNode, tree_.GetAttributes(kRootNode).status), "");
     while (!levels_.empty()) {
       Level& level = levels_.back();
       if (level.next == level.names.size()) {
@@ -41,11 +41,12 @@ class TreeWalk {
     NodeId node;  // It is held.
     image::TreeBuilder::NodeId added;
     size_t prefix_size;
+    std::string stored_path;  // With the names that the archives on the way have on disk.
     std::vector<std::string> names;
     size_t next = 0;
   };
 
-  void Enter(NodeId folder, const image::Member& member) {
+  void Enter(NodeId folder, const image::Member& member, std::string stored_path) {
     if (output_.replaces && SameFile(tree_.GetAttributes(folder).status, output_.folder)) {
       Fail(ErrorKind::kUsage,
            "the earlier output lies in it, and would be packed too: remove it, or name another");
@@ -63,7 +64,7 @@ class TreeWalk {
         member.folder ? packer_.tree().ChildOf(*member.folder, path_.substr(path_.rfind('/') + 1))
                       : image::kRoot;
     if (!path_.empty()) path_ += '/';
-    levels_.push_back({folder, added, path_.size(), std::move(names)});
+    levels_.push_back({folder, added, path_.size(), std::move(stored_path), std::move(names)});
   }
 
   void Visit(NodeId folder, image::TreeBuilder::NodeId added, const std::string& name) {
@@ -77,16 +78,16 @@ class TreeWalk {
     if (SameFile(found.attributes.status, output_.file) || packer_.Excludes(path_, S_ISDIR(mode)))
       return;
     // A pattern may also name it as it is on disk.
-    if (const auto stored = host_.SourcePath(found.node);
-        stored && *stored != path_ && packer_.Excludes(*stored, false))
-      return;
+    const std::optional<std::string> on_disk = host_.SourcePath(found.node);
+    const std::string stored = on_disk ? *on_disk : levels_.back().stored_path + "/" + name;
+    if (stored != path_ && packer_.Excludes(stored, !on_disk && S_ISDIR(mode))) return;
     // Opening a compressed file finds its size.
     const std::unique_ptr<Tree::Handle> handle = S_ISREG(mode) ? tree_.Open(found.node) : nullptr;
     const struct stat status = tree_.GetAttributes(found.node).status;
     image::Member member = Describe(found.node, status);
     member.folder = added;
     if (S_ISDIR(mode)) {
-      Enter(found.node, member);
+      Enter(found.node, member, stored);
       return;
     }
     if (handle != nullptr) member.data = DataOf(found.node, *handle, member.size);
