@@ -5,6 +5,8 @@
 namespace lz4sfs {
 namespace {
 
+constexpr const char* kNoDocument = "it is an image or an archive, not a JSON document";
+
 bool HoldsLines(const StoredFile& file, const json::MapOptions& options) {
   return options.lines || json::IsLinesName(DecodedFileName(file.name()));
 }
@@ -28,9 +30,14 @@ JsonFile::Mapped JsonFile::FindMap(const StoredFile& file, SourcePtr text,
       Copy(*text, {0, text->size()}, builder);
       builder.Finish(out);
     } catch (const Error& error) {
-      if (!settings.read.salvage || error.kind() != ErrorKind::kDamaged ||
-          builder.whole_size() == 0)
+      if (error.kind() != ErrorKind::kDamaged) throw;
+      if (builder.whole_size() == 0) {
+        if (ArchiveInside(file, image::Whiteouts::kKeep) != nullptr)
+          Fail(ErrorKind::kUnsupported, "{}", kNoDocument);
         throw;
+      }
+      if (!settings.read.salvage)
+        FailDamaged("{}; --salvage serves the records before", error.what());
       settings.warn(fmt::format("'{}': only the records before a fault are salvaged: {}",
                                 file.name(), error.what()));
       text = std::make_shared<SliceSource>(text, Range{0, builder.whole_size()});
@@ -43,7 +50,7 @@ JsonFile::Mapped JsonFile::FindMap(const StoredFile& file, SourcePtr text,
 }
 
 JsonFile::JsonFile(const StoredFile& file, json::MapOptions options)
-    : content_(OpenContent(file, {"it is an image or an archive, not a JSON document"})),
+    : content_(OpenContent(file, {kNoDocument})),
       mapped_(FindMap(file, content_->Reader(), options)),
       document_(*mapped_.text, mapped_.map, HoldsLines(file, options)) {}
 

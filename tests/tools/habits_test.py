@@ -121,9 +121,12 @@ class Habits(Case):
         whole = b'{"n": 1, "text": "all is well"}\r\n' * 136
         for rest in [b'{"n": 1, "te', b'{"n": 1,\n', b'{"n":\n' + whole, b'{"n": "a\n' + whole]:
             self.write("a.jsonl", whole + rest)
-            self.fails("lz4sfs json a.jsonl /0", "line 137")
+            self.assertIn(b"--salvage", self.fails("lz4sfs json a.jsonl /0", "line 137").stderr)
             self.fails("lz4sfs pack --json-map a.jsonl", "line 137")
             self.assertEqual(len(json.loads(self.fails("lz4sfs json --salvage a.jsonl", "line 137", 0).stdout)), 136)
+
+    def test_json_says_so_when_it_is_given_an_archive(self):
+        self.fails("echo {} >a.json; tar -czf t.tgz a.json; lz4sfs json t.tgz", "an archive, not a JSON document")
 
     def test_a_tilde_in_an_option_is_the_home_folder(self):
         self.env["HOME"] = str(self.top / "home")
