@@ -137,9 +137,11 @@ class Supervised(Case):
 
     def test_a_crash_loop_ends_in_an_error(self):
         daemon = self.mount("t.lz4s", "--supervise")
-        while daemon.poll() is None:
-            self.attempt(f"kill -9 {' '.join(map(str, self.server_of(daemon)))}")
-        self.assertEqual(daemon.wait(), 1)
+        # Not just any child: a newer libfuse runs umount as one.
+        for takeovers in range(20):
+            self.eventually(lambda: self.stats()["takeovers"] == takeovers)
+            os.kill(self.stats()["pid"], 9)
+        self.assertEqual(daemon.wait(20), 1)
         self.assertIn("crash loop", self.log())
         self.assertFalse(self.is_mounted())
 
