@@ -8,7 +8,7 @@ cd "$(dirname "$0")/.."
 install_packages "${BUILD_PACKAGES[@]}" libgtest-dev libgmock-dev python3 lz4 zstd xz-utils lzip \
   bzip2 ncompress zip p7zip-full libarchive-tools attr acl libcap2-bin umoci nginx-light openssl \
   git jq less ripgrep rsync sqlite3 file man-db zsh logrotate e2fsprogs unzip cpio pixz tabix \
-  dictzip "${SNAPSHOTTER_PACKAGES[@]}" docker-registry skopeo busybox-static apache2-utils \
+  dictzip genisoimage "${SNAPSHOTTER_PACKAGES[@]}" docker-registry skopeo busybox-static apache2-utils \
   python3-grpcio "${PYTHON_PACKAGES[@]}" python3-venv python3-wheel-whl python3-fsspec \
   python3-distributed python3-pandas python3-aiohttp python3-requests
 # Debian's packages of these would remove Docker's own.

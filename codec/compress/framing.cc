@@ -8,7 +8,7 @@ namespace lz4sfs::compress {
 namespace {
 
 // To libarchive the file is an archive of one nameless member, or of none.
-constexpr archives::Dialect kDialect{[](archive* handle) {
+const archives::Dialect kDialect{[](archive* handle) {
   // archive_read_append_filter would be more exact, but crashes in libarchive 3.6.
   archive_read_support_filter_compress(handle);
   archive_read_support_format_raw(handle);

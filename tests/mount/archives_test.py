@@ -39,6 +39,15 @@ class Formats(ArchiveCase):
         self.assertTrue(Path("mnt/a").read_bytes() == TREE["a"])
         self.assertEqual(self.stats()["decoded_bytes"], 0)
 
+    def test_long_targets_of_links_on_a_disc_keep_their_slashes(self):
+        os.makedirs("t/sub")
+        targets = {f"sub/{count}": "/../" * (count % 2) + "folder/" * count + "x" for count in range(1, 26, 3)}
+        for name, target in targets.items():
+            os.symlink(target, f"t/{name}")
+        for writer in ["genisoimage -quiet -R -o x.iso t", "bsdtar --format iso9660 -C t -cf x.iso ."]:
+            self.sh(f"rm -rf x.iso x; {writer}; lz4sfs unpack x.iso")
+            self.assertEqual({name: os.readlink(f"x/{name}") for name in targets}, targets, writer)
+
     def test_a_package_and_a_library_show_their_members(self):
         self.make("tar -czf ../data.tar.gz .")
         self.sh("echo 2.0 >debian-binary; ar rc x.deb debian-binary data.tar.gz")

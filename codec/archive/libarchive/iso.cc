@@ -2,7 +2,9 @@
 
 #include <archive.h>
 
+#include "codec/archive/libarchive/iso_links.h"
 #include "codec/archive/libarchive/plain_archive.h"
+#include "codec/base/once.h"
 
 namespace lz4sfs::archives::iso {
 namespace {
@@ -37,10 +39,17 @@ void RefuseUdf(const Source& file, uint64_t listed_size) {
 bool IsIn(const Source& file) { return NameOfDescriptor(file, 0) == "CD001"; }
 
 ArchivePtr Open(const Opening& opening) {
+  const auto mend = [input = opening.input,
+                     misread = std::make_shared<Once<std::map<std::string, std::string>>>()](
+                        std::string& target) {
+    const auto& targets = misread->Get([&] { return MisreadTargets(*input->Seekable()); });
+    if (const auto found = targets.find(target); found != targets.end()) target = found->second;
+  };
   return OpenPlain(
       opening.input,
       {.dialect = {.enable = [](archive* handle) { archive_read_support_format_iso9660(handle); },
-                   .unicode_names = true},
+                   .unicode_names = true,
+                   .mend_target = mend},
        .is_whole = IsWhole,
        .vet = RefuseUdf});
 }

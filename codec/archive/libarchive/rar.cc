@@ -80,12 +80,12 @@ bool IsContinued(const Source& piece) {
 }
 
 ArchivePtr Open(const Opening& opening) {
-  constexpr Dialect kDialect{.enable =
-                                 [](archive* handle) {
-                                   archive_read_support_format_rar(handle);
-                                   archive_read_support_format_rar5(handle);
-                                 },
-                             .unicode_names = true};
+  const Dialect dialect{.enable =
+                            [](archive* handle) {
+                              archive_read_support_format_rar(handle);
+                              archive_read_support_format_rar5(handle);
+                            },
+                        .unicode_names = true};
   SourcePtr file = opening.input->Seekable();
   const Flags flags = FlagsOf(*file);
   if (flags.later_piece)
@@ -93,7 +93,7 @@ ArchivePtr Open(const Opening& opening) {
   // Its pieces have been joined by now, if their names tell them.
   if (flags.piece && !opening.options.salvage && IsContinued(*file))
     FailDamaged("truncated: it is a piece of a split rar, and the next is missing");
-  return OpenPacked(std::move(file), kDialect, flags.solid);
+  return OpenPacked(std::move(file), dialect, flags.solid);
 }
 
 }  // namespace lz4sfs::archives::rar

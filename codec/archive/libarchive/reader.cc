@@ -1,6 +1,7 @@
 #include "codec/archive/libarchive/reader.h"
 
 #include <archive.h>
+#include <sys/stat.h>
 
 #include <clocale>
 #include <cstdio>
@@ -86,15 +87,15 @@ struct LibarchiveReader::Callbacks {
   }
 };
 
-LibarchiveReader::LibarchiveReader(Feed& feed, const Dialect& dialect)
-    : feed_(feed), dialect_(dialect), archive_(archive_read_new(), archive_read_free) {
+LibarchiveReader::LibarchiveReader(Feed& feed, Dialect dialect)
+    : feed_(feed), dialect_(std::move(dialect)), archive_(archive_read_new(), archive_read_free) {
   Open();
 }
 
-LibarchiveReader::LibarchiveReader(SourcePtr input, const Dialect& dialect)
+LibarchiveReader::LibarchiveReader(SourcePtr input, Dialect dialect)
     : own_feed_(std::make_unique<SourceFeed>(std::move(input))),
       feed_(*own_feed_),
-      dialect_(dialect),
+      dialect_(std::move(dialect)),
       archive_(archive_read_new(), archive_read_free) {
   Open();
 }
@@ -146,7 +147,10 @@ std::optional<image::Member> LibarchiveReader::Next() {
   if (status == ARCHIVE_EOF) return std::nullopt;
   if (IsEncrypted(entry)) FailEncrypted();
   ++count_;
-  return ToMember(entry, dialect_.links_have_data);
+  image::Member member = ToMember(entry, dialect_.links_have_data);
+  if (dialect_.mend_target && S_ISLNK(member.mode) && !member.hard_link)
+    dialect_.mend_target(member.link_target);
+  return member;
 }
 
 Bytes LibarchiveReader::ReadData() {

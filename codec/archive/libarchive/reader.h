@@ -21,13 +21,15 @@ struct Dialect {
   // bytes.
   bool unicode_names = false;
   bool links_have_data = false;  // A later name of a file may bring its data.
+  // If set, it corrects what libarchive gives as the target of a symbolic link.
+  std::function<void(std::string& target)> mend_target;
 };
 
 class LibarchiveReader final : public MemberReader {
  public:
   // `feed` must outlive the reader.
-  LibarchiveReader(Feed& feed, const Dialect& dialect);
-  LibarchiveReader(SourcePtr input, const Dialect& dialect);
+  LibarchiveReader(Feed& feed, Dialect dialect);
+  LibarchiveReader(SourcePtr input, Dialect dialect);
   ~LibarchiveReader() override;
   LibarchiveReader(const LibarchiveReader&) = delete;
   LibarchiveReader& operator=(const LibarchiveReader&) = delete;

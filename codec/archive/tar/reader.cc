@@ -13,7 +13,7 @@ constexpr size_t kEndMarkSize = 2 * kTarBlockSize;
 // tar writes in records of this size, unless it is told otherwise.
 constexpr size_t kRecordSize = 20 * kTarBlockSize;
 
-constexpr Dialect kTar{[](archive* handle) {
+const Dialect kTar{[](archive* handle) {
   archive_read_support_format_tar(handle);
   archive_read_set_format_option(handle, "tar", "read_concatenated_archives", "1");
 }};
