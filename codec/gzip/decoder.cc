@@ -54,7 +54,7 @@ class MemberDecoder final : public Decoder {
 
   bool BeginMember() {
     if (!AtNextMember(in_, kMagic, leftovers_)) return false;
-    TakeHeader(in_);
+    is_bgzip_ = FindSubfield(TakeHeader(in_), "BC").has_value();
     inflater_.Begin();
     crc_ = 0;
     return inside_ = true;
@@ -66,6 +66,8 @@ class MemberDecoder final : public Decoder {
       FailDamaged("damaged: incorrect {} check near byte {}", crc != *crc_ ? "data" : "length",
                   in_.position());
     }
+    // bgzip ends a file with an empty block.
+    leftovers_.lacks_end_mark = is_bgzip_ && size_ != member_start_;
     member_start_ = size_;
     inside_ = false;
   }
@@ -73,6 +75,7 @@ class MemberDecoder final : public Decoder {
   SourceCursor in_;
   Inflater inflater_;
   bool inside_;
+  bool is_bgzip_ = false;
   std::optional<uint32_t> crc_;  // Unless the start of the member was not seen.
   uint64_t size_ = 0;
   uint64_t member_start_ = 0;

@@ -22,9 +22,12 @@ struct Leftovers {
   uint64_t padding = 0;
   uint64_t foreign = 0;
   uint64_t skipped = 0;  // What other programs keep in the room that the format leaves for them.
+  bool lacks_end_mark = false;  // It may be cut between two members, or its writer made none.
 
   uint64_t past_end = 0;  // Decoded bytes that follow an archive's end mark.
 };
+
+inline constexpr std::string_view kLacksEndMark = "it lacks its end mark, and may be truncated";
 
 // Returns how many there were.
 uint64_t SkipZeros(SourceCursor& in);

@@ -48,6 +48,13 @@ class Formats(ArchiveCase):
             self.sh(f"rm -rf x.iso x; {writer}; lz4sfs unpack x.iso")
             self.assertEqual({name: os.readlink(f"x/{name}") for name in targets}, targets, writer)
 
+    def test_a_bgzip_file_without_its_end_mark_does_not_pass_for_whole(self):
+        self.make("bgzip <a >../whole.gz; head -c -28 ../whole.gz >../cut.gz")
+        self.assertEqual(self.sh("cat whole.gz whole.gz | lz4sfs verify -q - 2>&1"), "")
+        self.fails("lz4sfs verify cut.gz", "end mark")
+        self.fails("lz4sfs cat cut.gz | cmp - t/a", "end mark", 0)
+        self.fails("lz4sfs pack --recompress --rm cut.gz", "end mark")
+
     def test_a_package_and_a_library_show_their_members(self):
         self.make("tar -czf ../data.tar.gz .")
         self.sh("echo 2.0 >debian-binary; ar rc x.deb debian-binary data.tar.gz")

@@ -155,6 +155,7 @@ void CheckFile(const StoredFile& file, unsigned threads, Findings& findings) {
   const auto [stream, archive] = file.format();
   bool has_checksums = archive != nullptr ? !archive->bare : RowOf(stream).has_checksums;
   const Leftovers leftovers = ReadAll(file, findings, has_checksums);
+  if (leftovers.lacks_end_mark) FailDamaged("{}", kLacksEndMark);
   if (leftovers.past_end != 0) {
     findings.notes.push_back(
         fmt::format("{} bytes follow the archive's end, and are ignored", leftovers.past_end));

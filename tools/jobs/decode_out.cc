@@ -152,7 +152,9 @@ Leftovers WriteContent(const Content& content, unsigned threads, Sink& out) {
   return decoder->leftovers();
 }
 
-void WarnOfForeignBytes(const StoredFile& file, const Leftovers& leftovers) {
+void WarnOfLeftovers(const StoredFile& file, const Leftovers& leftovers) {
+  if (leftovers.lacks_end_mark)
+    file.workspace().options.warn(fmt::format("'{}': {}", file.name(), kLacksEndMark));
   if (leftovers.foreign == 0) return;
   file.workspace().options.warn(fmt::format("'{}': ignored {} bytes after the compressed data",
                                             file.name(), leftovers.foreign));

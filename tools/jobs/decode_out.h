@@ -18,6 +18,6 @@ void WriteMember(const MemberTreePtr& tree, std::string_view path, Range range, 
 // All of `content`, with every check and without a scan.
 Leftovers WriteContent(const Content& content, unsigned threads, Sink& out);
 
-void WarnOfForeignBytes(const StoredFile& file, const Leftovers& leftovers);
+void WarnOfLeftovers(const StoredFile& file, const Leftovers& leftovers);
 
 }  // namespace lz4sfs::tools

@@ -86,6 +86,7 @@ void ReadLocal(int fd, const struct stat& status, const std::string& name, bool 
 }
 
 void RefuseToLose(const StoredFile& file, const Leftovers& leftovers) {
+  if (leftovers.lacks_end_mark) FailDamaged("{}", kLacksEndMark);
   if (leftovers.foreign != 0)
     GivenUp::FailLoss(
         fmt::format("the {} other bytes that follow its compressed data", leftovers.foreign));
@@ -122,7 +123,7 @@ void ReadOpened(const std::string& input, const PackSettings& settings, bool giv
     Fail(ErrorKind::kUsage,
          "a file in pieces is neither removed nor replaced: name another output, without --rm");
   if (given_up) RefuseToLose(file, decoder->leftovers());
-  WarnOfForeignBytes(file, decoder->leftovers());
+  WarnOfLeftovers(file, decoder->leftovers());
 }
 
 void CheckWritten(const OutputFile& output, const std::string& name, const PackOptions& pack,

@@ -36,7 +36,7 @@ class Cat final : public Command {
     const ContentPtr content = OpenContent(
         file, {"it holds many files: name one, as 'lz4sfs ls' shows it", ErrorKind::kUsage});
     if (range_ == Range{0, UINT64_MAX}) {
-      WarnOfForeignBytes(file, WriteContent(*content, reading_.threads, out));
+      WarnOfLeftovers(file, WriteContent(*content, reading_.threads, out));
     } else {
       WriteRange(*content->Reader(), range_.Below(content->Reader()->size()), reading_.threads,
                  out);

@@ -124,7 +124,7 @@ class Unpack final : public Command {
     OutputFile out(Output(file, false), std::move(options));
     if (content.fine_grained()) total_ = content.Reader()->size();
     SparseSink sparse(out, done_);
-    WarnOfForeignBytes(file, WriteContent(content, reading_.threads, sparse));
+    WarnOfLeftovers(file, WriteContent(content, reading_.threads, sparse));
     sparse.Flush();
     out.Commit();
   }
