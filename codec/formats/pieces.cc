@@ -12,6 +12,10 @@
 namespace lz4sfs {
 namespace {
 
+constexpr std::string_view kDecimal = "0123456789";
+constexpr std::string_view kHex = "0123456789abcdef";
+constexpr std::string_view kLetters = "abcdefghijklmnopqrstuvwxyz";
+
 // The name of a piece is `before`, a counter, and `after`.
 struct Series {
   std::string NameOf(const std::string& counter) const { return before + counter + after; }
@@ -25,32 +29,31 @@ struct Series {
     return std::optional(UINT64_MAX);
   };
   bool given_is_last = false;
+  bool cut_anywhere = false;
 };
 
 bool IsDigits(std::string_view text) {
-  return !text.empty() && text.find_first_not_of("0123456789") == std::string_view::npos;
+  return !text.empty() && text.find_first_not_of(kDecimal) == std::string_view::npos;
 }
 
-std::string Incremented(std::string counter) {
+std::string Incremented(std::string counter, std::string_view alphabet) {
   for (auto place = counter.rbegin(); place != counter.rend(); ++place) {
-    if (*place != '9' && *place != 'z') {
-      ++*place;
-      return counter;
-    }
-    *place = *place == '9' ? '0' : 'a';
+    const size_t next = alphabet.find(*place) + 1;
+    *place = alphabet[next % alphabet.size()];
+    if (next != alphabet.size()) return counter;
   }
-  return "1" + counter;
+  return alphabet[1] + counter;
 }
 
 // Unless it is told a width, GNU split goes on from 89 to 9000, and from yz to zaaa.
-std::optional<std::string> Widened(const std::string& counter) {
-  const auto [low, high] = IsDigits(counter) ? std::pair('0', '9') : std::pair('a', 'z');
+std::optional<std::string> Widened(const std::string& counter, std::string_view alphabet) {
+  const char high = alphabet.back();
   const size_t other = counter.find_first_not_of(high);
   if (other == std::string::npos || counter[other] != high - 1 ||
       counter.size() != (2 * other) + 2 ||
       counter.find_first_not_of(high, other + 1) != std::string::npos)
     return std::nullopt;
-  return std::string(other + 1, high) + std::string(other + 3, low);
+  return std::string(other + 1, high) + std::string(other + 3, alphabet[0]);
 }
 
 std::optional<uint64_t> CountRars(const Source& given) {
@@ -70,6 +73,32 @@ bool IsOne(std::string_view digits) {
   return digits.ends_with('1') && digits.find_first_not_of('0') == digits.size() - 1;
 }
 
+// A file that was cut anywhere. Its first piece has the whole's name; then any of ".", "-", "_" and
+// "part"; then zeros, zeros and a one, or the letter a several times.
+std::optional<Series> CutSeriesOf(std::string_view name, std::string_view lower) {
+  const bool lettered = name.ends_with('a');
+  const size_t run = name.substr(0, name.size() - (name.ends_with('1') ? 1 : 0))
+                         .find_last_not_of(lettered ? 'a' : '0') +
+                     1;
+  // A suffix may end in a letter a itself.
+  for (size_t at = run; at < std::min(run + 2, name.size()); ++at) {
+    const std::string counter(name.substr(at));
+    size_t end = lower.substr(0, at).find_last_not_of(".-_") + 1;
+    const bool has_word = lower.substr(0, end).ends_with("part");
+    if (has_word) end = lower.substr(0, end - 4).find_last_not_of(".-_") + 1;
+    const std::string whole(name.substr(0, end));
+    // After a dot, any name may have pieces. But "x.gz.1" is how a second download is named.
+    const bool fits = DecodeName(whole) ? counter.size() > 1 || counter == "0" || has_word
+                                        : end != 0 && name[end] == '.' && counter.size() > 1;
+    if (!fits) continue;
+    return Series{.whole = whole,
+                  .before = std::string(name.substr(0, at)),
+                  .first_other = Incremented(counter, lettered ? kLetters : kDecimal),
+                  .cut_anywhere = true};
+  }
+  return std::nullopt;
+}
+
 std::optional<Series> SeriesOf(std::string_view name) {
   const size_t dot = name.rfind('.');
   if (dot == std::string_view::npos || dot == 0) return std::nullopt;
@@ -80,8 +109,8 @@ std::optional<Series> SeriesOf(std::string_view name) {
     const std::string counter = stem.substr(*at);
     if (!IsOne(counter)) return std::nullopt;
     const std::string after(name.substr(dot));
-    return Series{stem.substr(0, *at - 5) + after, stem.substr(0, *at), Incremented(counter), after,
-                  CountRars};
+    return Series{stem.substr(0, *at - 5) + after, stem.substr(0, *at),
+                  Incremented(counter, kDecimal), after, CountRars};
   }
   if (suffix == ".rar")
     return Series{std::string(name), std::string(name.substr(0, dot + 2)), "00", "", CountRars};
@@ -96,26 +125,27 @@ std::optional<Series> SeriesOf(std::string_view name) {
                   },
                   true};
   }
-  size_t at = dot + 1;
-  if (suffix.starts_with(".part"))
-    at = std::min(name.find_first_not_of("-_", dot + 5), name.size());
-  const std::string counter(name.substr(at));
-  const auto only = [&](char c) { return counter.find_first_not_of(c) == std::string::npos; };
-  if (counter.size() < 2 || !(only('0') || only('a') || IsOne(counter))) return std::nullopt;
-  return Series{stem, std::string(name.substr(0, at)), Incremented(counter), ""};
+  return CutSeriesOf(name, lower);
 }
 
-// Returns the counter of the first piece that `take` has not found.
-std::string Walk(const Series& series, const std::function<bool(const std::string&)>& take) {
+// Returns the counters of the first piece that `take` has not found, and of the one after that.
+std::pair<std::string, std::string> Walk(const Series& series,
+                                         const std::function<bool(const std::string&)>& take) {
+  std::string_view alphabet = IsDigits(series.first_other) ? kDecimal : kLetters;
   std::string last;
   std::string next = series.first_other;
-  for (size_t count = 1;; ++count, last = std::exchange(next, Incremented(next))) {
+  for (size_t count = 1;; ++count, last = std::exchange(next, Incremented(next, alphabet))) {
     if (count > limits::kPieces)
       Fail(ErrorKind::kLimit, "it is over the limit of {} pieces", limits::kPieces);
-    if (take(series.NameOf(next))) continue;
-    const std::optional<std::string> wider = last.empty() ? std::nullopt : Widened(last);
-    if (!wider || !take(series.NameOf(*wider))) return next;
-    next = *wider;
+    // The tenth piece shows whether `split -x` has counted them.
+    const bool after_nine = last.ends_with('9') && last.find_first_not_of('0') == last.size() - 1;
+    if (series.cut_anywhere && after_nine && take(series.NameOf(Incremented(last, kHex)))) {
+      next = Incremented(last, alphabet = kHex);
+    } else if (!take(series.NameOf(next))) {
+      const std::optional<std::string> wider = Widened(last, alphabet);
+      if (!wider || !take(series.NameOf(*wider))) return {next, Incremented(next, alphabet)};
+      next = *wider;
+    }
   }
 }
 
@@ -143,6 +173,13 @@ bool IsLaterPiece(std::string_view name) {
   return RarCounterAt(Lowercase(name)) && !SeriesOf(name);
 }
 
+bool IsOneOfSeveralWhole(const Source& file, std::string_view name, const Siblings& siblings) {
+  const std::optional<Series> series = SeriesOf(name);
+  const SourcePtr next =
+      series && series->cut_anywhere ? siblings(series->NameOf(series->first_other)) : nullptr;
+  return next != nullptr && StandAlone(file, *next);
+}
+
 void ForEachOtherPiece(std::string_view name, const std::function<bool(const std::string&)>& take) {
   if (const std::optional<Series> series = SeriesOf(name)) Walk(*series, take);
 }
@@ -156,15 +193,14 @@ SourcePtr JoinPieces(const SourcePtr& file, std::string_view name, const Sibling
   const auto open = [&](const std::string& other) {
     return InContext(fmt::format("its piece '{}'", other), [&] { return siblings(other); });
   };
-  const std::string missing = Walk(*series, [&](const std::string& other) {
+  const auto [missing, after_missing] = Walk(*series, [&](const std::string& other) {
     SourcePtr piece = pieces.size() < *count ? open(other) : nullptr;
     if (piece == nullptr || (pieces.empty() && !series->given_is_last && StandAlone(*file, *piece)))
       return false;
     pieces.push_back(std::move(piece));
     return true;
   });
-  const SourcePtr later =
-      *count == UINT64_MAX ? open(series->NameOf(Incremented(missing))) : nullptr;
+  const SourcePtr later = *count == UINT64_MAX ? open(series->NameOf(after_missing)) : nullptr;
   const bool gap = *count == UINT64_MAX ? later != nullptr && !StandAlone(*file, *later)
                                         : pieces.size() < *count;
   if (gap && (!salvage || (series->given_is_last && pieces.empty())))

@@ -2,7 +2,8 @@
 
 // Files that were split into pieces:
 //
-// - x.7z.001 or x.7z.000, x.tar.gz.aa, x.zip.part00: cut anywhere, and numbered or lettered;
+// - x.7z.001 or x.7z.000, x.tar.gz.aa, x.tar.gz_aa, x.zip.part00: cut anywhere, and numbered or
+// lettered;
 // - x.z01, x.z02 and so on, and last x.zip;
 // - x.part1.rar, x.part2.rar; or x.rar, x.r00, x.r01.
 //
@@ -23,6 +24,9 @@ using Siblings = std::function<SourcePtr(const std::string& name)>;
 std::string WholeName(std::string_view name);
 // True for "x.part2.rar", which has a known suffix and is of no use by itself.
 bool IsLaterPiece(std::string_view name);
+
+// True for a file that is named as a first piece, but is whole, as is the next.
+bool IsOneOfSeveralWhole(const Source& file, std::string_view name, const Siblings& siblings);
 
 // Offers `take` the names that the other pieces would have, in order, for as long as it finds them.
 void ForEachOtherPiece(std::string_view name, const std::function<bool(const std::string&)>& take);

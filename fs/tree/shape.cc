@@ -95,6 +95,9 @@ Verdict SuggestedShape(const DecodedName& name, const TreeOptions& options) {
 }
 
 Verdict FindShape(const ShapeQuestion& question, Workspace& workspace, const TreeOptions& options) {
+  // Under the name of the whole, it would pass for all of them.
+  if (question.siblings && IsOneOfSeveralWhole(*question.source, question.name, question.siblings))
+    return {};
   const SourcePtr source = question.siblings
                                ? JoinPieces(question.source, question.name, question.siblings,
                                             workspace.options.read.salvage)

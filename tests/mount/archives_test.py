@@ -122,6 +122,11 @@ class Pieces(ArchiveCase):
             ("x.zip", "x.z02", "zip -r -s 64k ../d/x.zip ."),
             ("x.zip", "x.z01", "zip -r -fz -s 64k ../d/x.zip ."),
             ("x.tar.gz.aa", "x.tar.gz.ab", "tar -cz . | split -b 100k - ../d/x.tar.gz."),
+            ("x.tar.gz_aa", "x.tar.gz_ab", "tar -cz . | split -b 100k - ../d/x.tar.gz_"),
+            ("x.tgzaa", "x.tgzab", "tar -cz . | split -b 100k - ../d/x.tgz"),
+            ("x.tar.xz.0", "x.tar.xz.1", "tar -cJ . | split -da1 -b 100k - ../d/x.tar.xz."),
+            ("x.tgz.part1", "x.tgz.part2", "tar -cz . | split --numeric-suffixes=1 -a1 -b 99k - ../d/x.tgz.part"),
+            ("x.tar-00", "x.tar-0b", "tar -c . | split -x -b 2000 - ../d/x.tar-"),
             ("x.tar.00", "x.tar.01", "tar -c . | split -d -b 5k - ../d/x.tar."),
             ("x.lz4s.part-000", "x.lz4s.part-001", "lz4sfs pack . -o - | split -da3 -b 100k - ../d/x.lz4s.part-"),
         ]:
@@ -141,6 +146,8 @@ class Pieces(ArchiveCase):
             for number in "12":
                 self.write(f"x.{suffix}.00{number}", make(number.encode()))
         self.assertEqual(self.sh("lz4sfs cat x.gz.001; lz4sfs cat x.tar.001 a"), "11")
+        self.sh("mkdir d; mv x.* d")
+        self.shows("d", files("d"))
 
     def test_a_folder_shows_the_archive_once_its_last_piece_has_come(self):
         self.make("mkdir ../d; 7z a -v100k ../d/x.7z .")
