@@ -47,4 +47,20 @@ class Password {
               "it is encrypted, and the password is wrong or the data damaged", ENOKEY);
 }
 
+// One member may be damaged, or have another password than the rest. So this many are tried.
+inline constexpr size_t kMostPasswordTrials = 4;
+
+// Calls `check` for one candidate after another, until it throws no error about the password.
+template <typename Candidates, typename Check>
+void CheckPasswordOnAny(const Candidates& candidates, Check check) {
+  for (const auto& candidate : candidates) {
+    try {
+      check(candidate);
+      return;
+    } catch (const Error& error) {
+      if (error.system_error() != ENOKEY || &candidate == &candidates.back()) throw;
+    }
+  }
+}
+
 }  // namespace lz4sfs

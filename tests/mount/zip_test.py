@@ -164,6 +164,15 @@ class Passwords(ArchiveCase):
                 self.assertEqual(self.fails("lz4sfs cat x.zip a", "--password-file").stdout, b"")
                 self.assertEqual(self.fails("lz4sfs cat x.zip a --password-file wrong", "is wrong").stdout, b"")
 
+    def test_a_damaged_member_does_not_pass_for_a_wrong_password(self):
+        self.write("key", b"secret")
+        tree = {"a": noise(9000), "b": noise(50_000, 2)}
+        for name, command in [("x.zip", "zip -P secret"), ("y.zip", "7z a -mem=AES256"), ("z.7z", "7z a -ms=off")]:
+            self.make(f"{command} {'-psecret' * command.startswith('7z')} ../{name} a b", tree)
+            self.flip(name, 0.05)
+            self.sh(f"lz4sfs unpack --salvage --password-file key {name}")
+            self.assert_files(name[0], {"b": tree["b"]})
+
     def test_a_wrong_one_that_passes_the_quick_test_gives_no_byte(self):
         for size in [3000, 9 * MIB]:
             self.make("rm -f ../x.zip; zip -0 -P right ../x.zip a", {"a": noise(size)})

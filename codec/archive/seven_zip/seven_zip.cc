@@ -127,16 +127,18 @@ class Blocks final : public MemberFraming {
   OpenedPtr opened_;
 };
 
-// Of each kind that takes 7-Zip's program, it tries the block that takes the least time.
+// Of each kind that takes 7-Zip's program, it tries the blocks that take the least time.
 void TryRareMethods(const Opened& opened) {
-  std::map<std::string, const Block*> smallest;
+  std::map<std::string, std::vector<const Block*>> kinds;
   for (const Block& block : opened.header.blocks) {
-    if (const auto methods = RareMethodsOf(block)) {
-      const Block*& known = smallest[*methods];
-      if (known == nullptr || block.stored.size < known->stored.size) known = &block;
-    }
+    if (const auto methods = RareMethodsOf(block)) kinds[*methods].push_back(&block);
   }
-  for (const auto& [methods, block] : smallest) TryBlock(opened.file, *block, *opened.password);
+  for (auto& [methods, blocks] : kinds) {
+    std::ranges::stable_sort(blocks, {}, [](const Block* block) { return block->stored.size; });
+    blocks.resize(std::min(blocks.size(), kMostPasswordTrials));
+    CheckPasswordOnAny(
+        blocks, [&](const Block* block) { TryBlock(opened.file, *block, *opened.password); });
+  }
 }
 
 class SevenZip final : public Archive {

@@ -162,7 +162,7 @@ class Zip final : public Archive {
     Reader reader(opener_, std::move(entries), stem_);
     Spool records;
     uint64_t end = 0;
-    std::optional<std::pair<Location, uint64_t>> smallest_locked;
+    std::vector<std::pair<Location, uint64_t>> smallest_locked;  // With their sizes, in order.
     ListMembers(reader, options, [&](const image::Member& member) {
       const Location& location = reader.location();
       const uint64_t replaced = tree.replaced();
@@ -172,16 +172,19 @@ class Zip final : public Archive {
       if (tree.replaced() != replaced) opener_.CheckHeader(location, member.size);
       if (member.size > limits::kContentSize - end)
         Fail(ErrorKind::kLimit, "its decoded size is over the limit of 1 EiB");
-      if (location.encrypted() && (!smallest_locked || member.size < smallest_locked->second))
-        smallest_locked = {location, member.size};
+      if (location.encrypted()) {
+        smallest_locked.emplace(std::ranges::upper_bound(smallest_locked, member.size, {},
+                                                         &std::pair<Location, uint64_t>::second),
+                                location, member.size);
+        if (smallest_locked.size() > kMostPasswordTrials) smallest_locked.pop_back();
+      }
       tree.SetContent(*file, end);
       records.Write(BytesOf(MemberRecord{end, location}));
       end += member.size;
     });
-    if (smallest_locked) {
-      encrypted_ = true;
-      opener_.CheckPassword(smallest_locked->first, smallest_locked->second);
-    }
+    encrypted_ = !smallest_locked.empty();
+    CheckPasswordOnAny(smallest_locked,
+                       [&](const auto& each) { opener_.CheckPassword(each.first, each.second); });
     records.Write(BytesOf(MemberRecord{end, {}}));
     tree.WriteList(out, image::TreeHeader::kNoOwners);
     out.AddSection(kMembersSection, lz4s::v2::SectionWriter::Need::kRequired, records);
