@@ -36,6 +36,11 @@ class SevenZip(ArchiveCase):
             self.make(f"rm -f ../x.7z; 7z a {options} ../x.7z .", CODE)
             self.sh(f"{WITHOUT_PROGRAM} cat x.7z sub/b | cmp - t/sub/b")
 
+    def test_a_late_fault_without_the_program_names_its_package_too(self):
+        self.make("7z a -m0=PPMd -mf=off ../x.7z a", {"a": records(900_000)})
+        self.flip("x.7z", 0.8)
+        self.fails(f"{WITHOUT_PROGRAM} verify x.7z", "install the package 7zip")
+
     def test_a_password_opens_it_with_and_without_hidden_names(self):
         self.write("right", "-p sé$ame\n".encode())
         self.write("wrong", b"other")

@@ -74,7 +74,7 @@ class Members(ArchiveCase):
                 self.assertEqual({name: hashlib.sha256(data).hexdigest() for name, data in found.items()}, members)
 
     def test_every_method_opens(self):
-        for method in ["Copy", "Deflate", "Deflate64", "BZip2", "LZMA", "PPMd", "xz"]:
+        for method in ["Copy", "Deflate", "Deflate64", "BZip2", "LZMA", "LZMA:lc=8", "PPMd", "xz"]:
             with self.subTest(method):
                 self.make(f"7z a -tzip -mm={method} ../{method}.zip .")
                 self.opens(f"{method}.zip")

@@ -81,6 +81,29 @@ std::unique_ptr<Decoder> DecodeWithLibarchive(SourcePtr stored, const Block& blo
       {[](archive* handle) { archive_read_support_format_7zip(handle); }});
 }
 
+bool GoesToLibarchive(const Block& block) {
+  return !IsEncrypted(block) && (block.Uses(kPpmd) || block.Uses(kBcj2)) && !HasSevenZipProgram();
+}
+
+// libarchive takes the chains that it lacks for damage, and may do so anywhere in the block.
+class Doubted final : public Decoder {
+ public:
+  Doubted(std::unique_ptr<Decoder> inner, std::string methods)
+      : inner_(std::move(inner)), methods_(std::move(methods)) {}
+
+  size_t Read(MutableBytes out) override try {
+    return inner_->Read(out);
+  } catch (const Error& error) {
+    if (error.kind() != ErrorKind::kDamaged) throw;
+    FailDamaged("damaged, or its use of {} takes 7-Zip's program: install the package 7zip",
+                methods_);
+  }
+
+ private:
+  std::unique_ptr<Decoder> inner_;
+  std::string methods_;
+};
+
 std::unique_ptr<Decoder> DecodeUnchecked(const SourcePtr& file, const Block& block,
                                          Password& password) {
   if (!block.stored.Within(file->size())) FailTruncated();
@@ -91,8 +114,7 @@ std::unique_ptr<Decoder> DecodeUnchecked(const SourcePtr& file, const Block& blo
     return simple != nullptr ? simple(std::move(stored))
                              : DecodeLzmaChain(std::move(stored), block);
   }
-  if (!IsEncrypted(block) && (block.Uses(kPpmd) || block.Uses(kBcj2)) && !HasSevenZipProgram())
-    return DecodeWithLibarchive(std::move(stored), block);
+  if (GoesToLibarchive(block)) return DecodeWithLibarchive(std::move(stored), block);
   NeedSevenZipProgram(*rare);  // Before anybody is asked for a password.
   return DecodeWithProgram(
       {.type = "7z",
@@ -120,7 +142,9 @@ std::optional<std::string> RareMethodsOf(const Block& block) {
 
 std::unique_ptr<Decoder> DecodeBlock(const SourcePtr& file, const Block& block,
                                      Password& password) {
-  return Checked(DecodeUnchecked(file, block, password), block.members);
+  std::unique_ptr<Decoder> decoder = Checked(DecodeUnchecked(file, block, password), block.members);
+  if (!GoesToLibarchive(block)) return decoder;
+  return std::make_unique<Doubted>(std::move(decoder), RareMethodsOf(block).value_or(""));
 }
 
 void TryBlock(const SourcePtr& file, const Block& block, Password& password) try {

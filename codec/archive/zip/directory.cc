@@ -96,7 +96,9 @@ DirectoryPlace PlaceFor(const Source& zip, uint64_t end_record_offset) {
       FailDirectory("is not where its end record says");
     }
     // Then the record ends another zip: one that this one stores, or that was joined to it.
-    if (HasMagic(zip, 0, kLocalMagic)) FailNoEnd();
+    if (HasMagic(zip, 0, kLocalMagic))
+      FailDamaged(
+          "truncated, or two zips that were joined: its last directory is that of another zip");
   }
   return place;
 }
@@ -119,7 +121,9 @@ DirectoryPlace LocateDirectory(const Source& zip) {
   if (found) return place;
   if (first_fault) throw Error(*first_fault);
   if (HasMagic(zip, 0, kDescriptorMagic))
-    FailDamaged("truncated, or the first piece of a split zip: name the last, which ends in .zip");
+    FailDamaged(
+        "truncated, or part of a split zip: name its last piece, which ends in .zip, with all "
+        "others beside it");
   FailNoEnd();
 }
 

@@ -160,13 +160,13 @@ MemberOpener::Opened MemberOpener::Open(const Location& location, uint64_t size)
 std::unique_ptr<Decoder> MemberOpener::Start(const Opened& member) const {
   const Method& method = MethodOf(member.location.method, member.stored->size());
   std::unique_ptr<Decoder> decoder;
-  if (method.takes_program()) {
-    decoder = DecodeWithSevenZip(zip_, member.location, member.size, method.name, member.password);
-  } else if (method.decode_sized != nullptr) {
+  if (method.decode_sized != nullptr) {
     decoder = method.decode_sized(member.stored, member.location, member.size);
-  } else {
+  } else if (method.decode != nullptr) {
     decoder = method.decode(member.stored);
   }
+  if (decoder == nullptr)
+    decoder = DecodeWithSevenZip(zip_, member.location, member.size, method.name, member.password);
   return Checked(std::move(decoder), {{member.size, member.crc}});
 }
 

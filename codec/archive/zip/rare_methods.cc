@@ -67,7 +67,10 @@ std::unique_ptr<Decoder> DecodeLzma(SourcePtr stored, const Location& /*location
       .coders = {{seven_zip::kLzma, {properties.begin(), properties.end()}}},
       .is_chain = true,
       .size = size};
-  if (!seven_zip::IsLzmaChain(block)) FailDamaged("damaged: its LZMA properties are invalid");
+  constexpr uint8_t kCountOfSettings = 9 * 5 * 5;  // Of lc, lp and pb.
+  if (properties.size() != 5 || properties[0] >= kCountOfSettings)
+    FailDamaged("damaged: its LZMA properties are invalid");
+  if (!seven_zip::IsLzmaChain(block)) return nullptr;
   const Range data{in.position(), in.remaining()};
   return seven_zip::DecodeLzmaChain(std::make_shared<SliceSource>(std::move(stored), data), block);
 }

@@ -5,7 +5,8 @@
 
 namespace lz4sfs::archives::zip {
 
-// For these two, `stored` is the member's data, and is not encrypted. The second is for PPMd.
+// For these two, `stored` is the member's data, and is not encrypted. The first gives null for
+// settings that only 7-Zip has. The second is for PPMd.
 std::unique_ptr<Decoder> DecodeLzma(SourcePtr stored, const Location& location, uint64_t size);
 std::unique_ptr<Decoder> DecodeWithLibarchive(SourcePtr stored, const Location& location,
                                               uint64_t size);
