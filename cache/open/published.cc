@@ -126,8 +126,11 @@ Manifest Resolve(Workspace& workspace, registry::Repository& repository,
       ".publication";
   const std::optional<std::string> known = workspace.disk.ReadNote(note);
   try {
-    const std::optional<Manifest> found =
-        FindNamedImage(repository, reference, {options.platform, pin}).publication;
+    const auto [image, found] = FindNamedImage(repository, reference, {options.platform, pin});
+    if (!found && !image.Annotation(registry::kPublicationKey).empty()) {
+      Fail(ErrorKind::kUnsupported,
+           "its publication is gone: publish the original again, with --annotated-tag");
+    }
     if (!found) FailUnpublished(options, location);
     if (found->json.text() != known) workspace.disk.WriteNote(note, found->json.text());
     return *found;

@@ -93,8 +93,11 @@ void PutReferrer(Repository& repository, const Manifest& manifest) {
            tag);
     std::vector<std::string> entries;
     for (const Element entry : ElementsAt(index.root(), "/manifests")) {
-      if (TextAt(entry, "/digest") == FormatDigest(own.digest)) return;
-      entries.push_back(simdjson::minify(entry));
+      const std::string digest = TextAt(entry, "/digest");
+      if (digest == FormatDigest(own.digest)) return;
+      // A registry refuses an index that names a manifest which has been deleted.
+      if (!digest.starts_with("sha256:") || repository.FindManifest(digest))
+        entries.push_back(simdjson::minify(entry));
     }
     entries.push_back(own.Written());
     archives::JsonObject longer(index.root(), "");

@@ -113,6 +113,14 @@ class Publishing(RegistryCase):
         entries = self.manifest(tag)["manifests"]
         self.assertEqual([entries[0], [entry["digest"] for entry in entries[1:]]], [other, [pin]])
 
+    def test_an_image_whose_publication_was_deleted_is_published_again(self):
+        self.push()
+        first = self.publish(flags="--annotated-tag lazy")
+        self.assertEqual(self.ask("DELETE", f"/v2/app/manifests/{first}")[0], 202)
+        self.fails(f"lz4sfs ls --plain-http docker://{self.host}/app:lazy", "publish the original")
+        self.publish(flags="--annotated-tag lazy")
+        self.assertEqual(self.sh(f"lz4sfs cat --plain-http docker://{self.host}/app:lazy etc/b"), "top\n")
+
     def test_the_referrers_api_is_used_where_there_is_one(self):
         self.push()
         referrers = []
