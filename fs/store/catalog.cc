@@ -18,11 +18,8 @@ struct Catalog::Answer {
       if (layers[i].digest == name.digest && name.position.value_or(i) == i) positions.push_back(i);
     }
     // overlayfs refuses one folder twice, so podman has to pull such a layer.
-    if (positions.size() != 1) return {!positions.empty()};
-    if (publication) return {true, publication->layers[positions[0]], publication->digest};
-    Verdict verdict{true};
-    for (size_t i = 0; i <= positions[0]; ++i) verdict.stack.push_back(layers[i].digest);
-    return verdict;
+    if (positions.size() != 1 || !publication) return {!positions.empty()};
+    return {true, publication->layers[positions[0]], publication->digest};
   }
 
   std::timed_mutex mutex;
@@ -40,16 +37,6 @@ registry::RepositoryPtr Catalog::RepositoryOf(const registry::Reference& image) 
   registry::RepositoryPtr repository = known.lock();
   if (repository == nullptr) known = repository = OpenRepository(workspace_, image);
   return repository;
-}
-
-bool Catalog::StartsWith(const registry::Reference& image, const Digest& publication,
-                         const std::vector<Digest>& stack) {
-  const auto manifest =
-      stack.empty() ? std::nullopt : RepositoryOf(image)->FindManifest(FormatDigest(publication));
-  if (!manifest) return false;
-  const auto layers = registry::Publication::Read(*manifest).layers;
-  return std::ranges::mismatch(stack, layers, {}, {}, &registry::PublishedLayer::source).in1 ==
-         stack.end();
 }
 
 Catalog::Verdict Catalog::Find(const registry::Reference& image, const LayerName& layer) {

@@ -18,17 +18,12 @@ class Catalog {
     bool in_image = false;  // The reference still leads to an image with that layer.
     std::optional<registry::PublishedLayer> layer;
     Digest publication{};
-    std::vector<Digest> stack;  // If it has none: that layer and those below it, from the bottom.
   };
 
   // Both must outlive this.
   Catalog(Workspace& workspace, const Trust& trust) : workspace_(workspace), trust_(trust) {}
 
   Verdict Find(const registry::Reference& image, const LayerName& layer);
-
-  // True if that publication is still there, and its first layers are made from these.
-  bool StartsWith(const registry::Reference& image, const Digest& publication,
-                  const std::vector<Digest>& stack);
 
   // Its users share its connections and its token.
   registry::RepositoryPtr RepositoryOf(const registry::Reference& image);

@@ -1,6 +1,7 @@
 #include "fs/store/store_tree.h"
 
 #include <map>
+#include <set>
 
 #include <unistd.h>
 
@@ -74,9 +75,9 @@ class StoreTree final : public HostTree {
     if (entry == nullptr) return FindImage(std::string(name));
     if (FolderOf(entry->path).empty()) return FindLayer(fmt::format("{}/{}", entry->path, name));
     const auto part = static_cast<Part>(std::ranges::find(kPartNames, name) - kPartNames.begin());
+    const bool pulling = IsPull(folder, name);
     if (part == kPartNames.size()) return kMissing;
-    // Running a container takes only `diff`, and a pull also `info`.
-    const Entry* binding = part == kInfo ? Refresh(entry->path) : Bound(entry->path);
+    const Entry* binding = pulling ? Refresh(entry->path) : Bound(entry->path);
     return binding != nullptr ? Show(*binding, part) : kMissing;
   }
 
@@ -241,6 +242,16 @@ class StoreTree final : public HostTree {
     return Show(journal_.AddFolder(path), kDiff);
   }
 
+  // Follows podman's lookups in a layer's folder. A pull asks for `diff` and then `info`, and
+  // running a container only for `diff`. To save or copy a layer that it has, podman creates `use`
+  // and then reads `info`: that must work whatever has become of the tag.
+  bool IsPull(NodeId folder, std::string_view name) {
+    const std::scoped_lock lock(mutex_);
+    if (name == "use") in_use_.insert(folder);
+    if (name == kPartNames[kDiff]) in_use_.erase(folder);
+    return name == kPartNames[kInfo] && !in_use_.contains(folder);
+  }
+
   const Entry* Bound(const std::string& path) const {
     const Entry* entry = journal_.FindBinding(path);
     if (entry == nullptr || trust_.Accepts(ImageOf(path), entry->binding->publication))
@@ -258,13 +269,7 @@ class StoreTree final : public HostTree {
       const Catalog::Verdict verdict =
           catalog_.Find(image, LayerName::Parse(NameOf(path)).value_or(LayerName()));
       if (!verdict.in_image) return old;  // The tag has moved on.
-      if (!verdict.layer) {
-        // The tag's new image is not published. But podman may have the earlier one, and save it.
-        return old != nullptr &&
-                       catalog_.StartsWith(image, old->binding->publication, verdict.stack)
-                   ? old
-                   : nullptr;
-      }
+      if (!verdict.layer) return nullptr;
       if (old != nullptr && old->binding->layer == *verdict.layer) return old;
       // The earlier image needs it on top of other layers.
       if (old != nullptr && old->binding->layer.chain != verdict.layer->chain) return nullptr;
@@ -291,6 +296,8 @@ class StoreTree final : public HostTree {
   Journal journal_;
   Catalog catalog_;
   OpenLayers layers_;
+  std::mutex mutex_;
+  std::set<NodeId> in_use_;
 };
 
 }  // namespace

@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import shutil
+import time
 from pathlib import Path
 
 from tests.registry import RegistryCase
@@ -180,6 +181,21 @@ class Podman(StoreCase):
         shown = self.sh(f"{self.podman} {RUN} {self.host}/new:{self.lazy} sha256sum /big")
         self.assertEqual(shown[:64], hashlib.sha256(self.big).hexdigest())
         self.assertEqual(self.downloads(name="new"), [])
+
+    def test_a_tag_may_move_to_an_image_that_needs_a_lazy_layer_in_another_way(self):
+        self.sh("mkdir -p 4/tmp 5/tmp; echo leans >4/tmp/t; tar -C 4 -cf 4.tar tmp/t; tar -C 5 -cf 5.tar tmp")
+        self.start_store()
+        for layers, published, mode in [("1 4", 1, 1777), ("1 5 4", 1, 755), ("1 2 4", 0, 0), ("1 4 3 4", 1, 0)]:
+            with self.subTest(layers):
+                self.push("1" if published else self.lazy, layers)
+                if published:
+                    self.publish(flags="--annotated-tag lazy --force")
+                    time.sleep(2.1)  # The store keeps an answer for so long.
+                self.sh(f"{self.podman} pull -q --tls-verify=false {self.host}/app:{self.lazy}")
+                self.assertEqual(self.run_image(self.lazy, "cat /tmp/t"), "leans\n")
+                if mode:
+                    self.assertEqual(self.run_image(self.lazy, "stat -c %a /tmp"), f"{mode}\n")
+        self.sh(f"for id in $({self.podman} images -q); do {self.podman} save -q $id | tar -t; done")
 
     def test_an_image_can_be_saved_once_its_tag_leads_to_one_that_is_not_published(self):
         self.publish(flags="--annotated-tag lazy")
