@@ -26,6 +26,19 @@ bool IsInUse(const Look& look) {
   return time(nullptr) - look.status.st_mtime < kQuietSeconds;
 }
 
+// Says whether an open of a decoded file, which has been measured, uses the page cache.
+void ChooseCaching(View& view, OpenEntry& entry, Tree::Handle& handle) {
+  const Look look = LookAt(entry.anchor()->get());
+  handle.growing = view.may_grow() &&
+                   (view.has_grown() ? IsInUse(look) : TimeToSettle(look.status).count() != 0);
+  const bool may_be_growing = handle.growing || (view.may_grow() && look.restless());
+  // A walk, as of `grep -r`, reads each file once. Filling fresh pages would only slow it.
+  const bool read_once = view.OpensForWalk();
+  // For an empty file the stand-in is too large.
+  const bool empty = view.Read(entry)->file.decoded()->Reader()->size() == 0;
+  handle.cacheable = !may_be_growing && !read_once && !empty;
+}
+
 // Only a plain file or a folder may change and stay the same node for another process.
 uint64_t VersionFor(const FolderNode& node, const struct stat& status) {
   const uint64_t birth = node.key.file.birth;
@@ -288,7 +301,7 @@ void FolderTree::Report(const FolderNode& node, const std::optional<Error>& faul
   if (IsNews(cause)) Log(Severity::kError, "cannot read " + cause);
 }
 
-NodeId FolderTree::ScanEarly(NodeId folder, const std::string& name) {
+NodeId FolderTree::ScanEarly(NodeId folder, const std::string& name, bool decode) {
   const NodePtr parent = nodes_.Get(folder);
   OpenFolder open = nodes_.OpenAsFolder(*parent);
   const std::optional<Shown> shown = names_.Show(open, name, FolderNames::Need::kShape);
@@ -300,7 +313,8 @@ NodeId FolderTree::ScanEarly(NodeId folder, const std::string& name) {
   const NodePtr node = nodes_.Hold(parent, open, *shown);
   try {
     // This may outlast the mount, and so tells the kernel nothing.
-    node->view->Measure(*nodes_.Open(*node));
+    const OpenEntryPtr entry = nodes_.Open(*node);
+    if (!node->view->Measure(*entry) && decode) node->view->DecodeAhead(*entry);
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): its reader meets that again.
   }
   return node->id;
@@ -365,14 +379,8 @@ std::unique_ptr<Tree::Handle> FolderTree::Open(NodeId id) {
       return open;
     }
     if (const std::optional<Error> fault = Scan(*node, entry)) throw Error(*fault);
-    View& view = *node->view;
-    const Look look = LookAt(entry.anchor()->get());
-    open->growing = view.may_grow() &&
-                    (view.has_grown() ? IsInUse(look) : TimeToSettle(look.status).count() != 0);
-    // For an empty file the stand-in is too large.
-    open->cacheable = !open->growing && !(view.may_grow() && look.restless()) &&
-                      view.Read(entry)->file.decoded()->Reader()->size() != 0;
-    view.CorrectKernel(id, *kernel_);
+    ChooseCaching(*node->view, entry, *open);
+    node->view->CorrectKernel(id, *kernel_);
     return open;
   });
 }
@@ -393,6 +401,7 @@ void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
     Follow(file, handle, range.end());
   WithFile(file, handle, [&](const StreamReader* decoded, OpenNode& open) {
     if (decoded != nullptr) {
+      if (range.offset == 0) ahead_.NoteRead();
       decoded->Gather(range.Below(decoded->size()), out);
       open.node->view->last_page().NoteReply(out, range.size);
       return;

@@ -65,7 +65,7 @@ class FolderTree final : public HostTree {
   void Follow(NodeId file, Handle* handle, uint64_t end);
   void Report(const FolderNode& node, const std::optional<Error>& fault);
   // As ScanAhead::Scan.
-  NodeId ScanEarly(NodeId folder, const std::string& name);
+  NodeId ScanEarly(NodeId folder, const std::string& name, bool decode);
   Attributes AttributesOf(FolderNode& node, const Look& look);
   Found Hold(const NodePtr& parent, const OpenFolder& folder, const Shown& shown);
   // Nothing if the entry is gone.

@@ -39,11 +39,14 @@ void ScanAhead::NoteWanted(NodeId folder, const std::string& name) {
         return;  // The reader has got there first.
       const std::string later = walk->names[number];
       turn.unlock();
-      if (const NodeId node = scan_(folder, later)) Hold(node);
+      const bool decode = decodes_left_ > 0 && decodes_left_-- > 0;
+      if (const NodeId node = scan_(folder, later, decode)) Hold(node);
     });
     if (submitted) ++waiting_;
   }
 }
+
+void ScanAhead::NoteRead() { decodes_left_ = kMostAhead; }
 
 void ScanAhead::Hold(NodeId node) {
   std::unique_lock lock(mutex_);

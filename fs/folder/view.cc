@@ -156,6 +156,14 @@ void View::Scan(OpenEntry& entry) {
   fault_.reset();
 }
 
+void View::DecodeAhead(OpenEntry& entry) {
+  const ReadingPtr reading = Read(entry);
+  const StreamReader& reader = *reading->file.decoded()->Reader();
+  if (reader.size() > kSmallStreamSize || reader.stream().fine_grained()) return;
+  decoded_ahead_ = true;
+  reader.Head(1);
+}
+
 void View::Announce(NodeId node, KernelCache& kernel) {
   std::unique_lock announcing(announcing_, std::defer_lock);
   LockOrCancel(announcing);

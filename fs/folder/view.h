@@ -44,6 +44,11 @@ class View {
   void CorrectKernel(NodeId node, KernelCache& kernel);
   LastPage& last_page() { return last_page_; }
 
+  // After Measure: decodes a small file into the cache, for a reader who walks its folder.
+  void DecodeAhead(OpenEntry& entry);
+  // Counts an open. True if it is the first, and the file was decoded ahead for it.
+  bool OpensForWalk() { return !opened_.exchange(true) && decoded_ahead_; }
+
   // These two are valid after Measure.
   bool may_grow() const { return has_members_; }
   bool has_grown() const { return has_grown_; }
@@ -65,6 +70,8 @@ class View {
   std::atomic<bool> entered_ = false;
   std::atomic<bool> has_members_ = false;
   std::atomic<bool> has_grown_ = false;
+  std::atomic<bool> decoded_ahead_ = false;
+  std::atomic<bool> opened_ = false;
   LastPage last_page_;
   std::timed_mutex measuring_;
   std::timed_mutex announcing_;

@@ -83,6 +83,20 @@ class Folders(Case):
         self.eventually(lambda: self.stats()["scans"] == 9 + 7)
         self.sh("for n in $(seq 100 139); do seq $n | cmp - mnt/$n; done")
 
+    def test_a_walk_finds_the_next_files_decoded_and_only_a_later_open_fills_the_page_cache(self):
+        text = self.write("text", records(50_000))
+        self.sh("for n in $(seq 100 139); do gzip <text >data/$n.gz; done; lz4sfs index data; sleep 6.1")
+        self.mount("data", "--threads 2")
+        self.sh("ls -l mnt")
+        self.assertLess(self.stats()["decoded_bytes"], len(text))
+        self.sh("ls mnt; cat mnt/{100..105}")
+        self.eventually(lambda: self.stats()["decoded_bytes"] >= 13 * len(text))
+        for requests in [3, 1, 0]:
+            before = self.stats()["reads"]
+            with open("mnt/106", "rb", buffering=0) as file:
+                self.assertEqual([file.read(10) for _ in range(3)], [text[:10], text[10:20], text[20:30]])
+            self.assertEqual(self.stats()["reads"] - before, requests)
+
     def test_changes_show_within_a_second(self):
         self.sh("cd data; echo old | gzip >a.gz; echo gone >b")
         self.mount("data")
