@@ -22,7 +22,8 @@ class Excludes(Case):
 
     def ignored_by_git(self, pattern):
         self.write("patterns", pattern.encode())
-        command = "git init -q --bare g; git --git-dir=g --work-tree=project -c core.quotepath=off ls-files -o -X patterns"
+        self.sh("git init -q --bare g")
+        command = "git --git-dir=g --work-tree=project -c core.quotepath=off ls-files -o -X patterns"
         return set(FILES) - set(self.sh(command).split())
 
     def left_out_by_tar(self, pattern):
