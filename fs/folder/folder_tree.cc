@@ -397,8 +397,7 @@ void FolderTree::Follow(NodeId file, Handle* handle, uint64_t end) {
 
 void FolderTree::Read(NodeId file, Handle* handle, Range range, Gathered& out) {
   // Without the page cache, the kernel does not ask at the end whether the file has grown.
-  if (handle != nullptr && !handle->cacheable && out.goal() == Gathered::Goal::kReader)
-    Follow(file, handle, range.end());
+  if (out.goal() == Gathered::Goal::kReader) Follow(file, handle, range.end());
   WithFile(file, handle, [&](const StreamReader* decoded, OpenNode& open) {
     if (decoded != nullptr) {
       if (range.offset == 0) ahead_.NoteRead();

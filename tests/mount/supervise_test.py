@@ -86,6 +86,17 @@ class Supervised(Case):
         self.assertEqual(os.pread(files["b.log"], 99, 0), b"first\nsecond\n")
         self.assertEqual(Path("mnt/a").read_bytes(), noise(4 * MIB, 2))
 
+    def test_a_compressed_log_is_followed_across_a_takeover(self):
+        member = self.write("data/a.log.gz", gzip.compress(b"line\n"))
+        self.mount("data", "--supervise")
+        file = self.open("mnt/a.log")
+        self.kill()
+        time.sleep(6.1)  # The successor takes it for a quiet file.
+        self.assertEqual(os.read(file, 99), b"line\n")
+        with open("data/a.log.gz", "ab") as log:
+            log.write(member)
+        self.eventually(lambda: os.read(file, 99) == b"line\n")
+
     def test_busy_readers_notice_nothing(self):
         self.sh("mkdir data; cp t.lz4s data")
         for source, top in [("t.lz4s", "mnt"), ("data", "mnt/t")]:
