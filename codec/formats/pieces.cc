@@ -88,8 +88,9 @@ std::optional<Series> CutSeriesOf(std::string_view name, std::string_view lower)
     if (has_word) end = lower.substr(0, end - 4).find_last_not_of(".-_") + 1;
     const std::string whole(name.substr(0, end));
     // After a dot, any name may have pieces. But "x.gz.1" is how a second download is named.
-    const bool fits = DecodeName(whole) ? counter.size() > 1 || counter == "0" || has_word
-                                        : end != 0 && name[end] == '.' && counter.size() > 1;
+    const bool known = DecodeName(whole) && !lower.substr(0, at).ends_with(".z");  // As in x.z01.
+    const bool fits = known ? counter.size() > 1 || counter == "0" || has_word
+                            : end != 0 && name[end] == '.' && counter.size() > 1;
     if (!fits) continue;
     return Series{.whole = whole,
                   .before = std::string(name.substr(0, at)),

@@ -2,8 +2,8 @@
 
 // Files that were split into pieces:
 //
-// - x.7z.001 or x.7z.000, x.tar.gz.aa, x.tar.gz_aa, x.zip.part00: cut anywhere, and numbered or
-// lettered;
+// - x.7z.001 or x.7z.000, x.tar.gz.aa, x.tgz_aa, x.zip.part00: cut anywhere, and counted by
+// `split`;
 // - x.z01, x.z02 and so on, and last x.zip;
 // - x.part1.rar, x.part2.rar; or x.rar, x.r00, x.r01.
 //

@@ -141,6 +141,11 @@ class Pieces(ArchiveCase):
                 os.remove(f"d/{second}")
                 self.fails(f"lz4sfs ls d/{first}", f"'{second}' is missing")
 
+    def test_a_piece_of_a_zip_or_a_late_one_of_split_is_not_the_first_of_a_dot_z_file(self):
+        for name in ["x.z01", "y.tar.zaaa"]:
+            self.write(f"d/{name}", tarred({"a": b"a"}))
+        self.shows("d", files("d"))
+
     def test_numbered_files_that_are_each_whole_stay_apart(self):
         for suffix, make in [("gz", gzip.compress), ("tar", lambda data: tarred({"a": data}))]:
             for number in "12":
