@@ -10,7 +10,7 @@ import shutil
 import stat
 import sys
 from collections.abc import Iterator
-from typing import IO, Any, Optional, Union
+from typing import Any, Optional, Union
 
 import fsspec
 from fsspec.archive import AbstractArchiveFileSystem
@@ -52,19 +52,18 @@ def _info(name: str, mode: int, size: int, mtime: float, target: Optional[bytes]
 
 
 @contextlib.contextmanager
-def _whole_or_not(path: Union[str, "os.PathLike[str]"]) -> Iterator[IO[bytes]]:
-    """Gives a file that takes the place of `path` if all goes well."""
+def _whole_or_not(path: Union[str, "os.PathLike[str]"]) -> Iterator[str]:
+    """Names a file to write, which takes the place of `path` if all goes well."""
     target = os.path.realpath(path)
-    name = os.path.join(os.path.dirname(target), f".{os.urandom(8).hex()}.partial")
+    draft = os.path.join(os.path.dirname(target), f".{os.urandom(8).hex()}.partial")
     try:
-        with open(name, "xb") as draft:
-            yield draft
+        yield draft
         with contextlib.suppress(FileNotFoundError):
-            shutil.copymode(target, name)
-        os.replace(name, target)
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
     finally:
         with contextlib.suppress(FileNotFoundError):
-            os.remove(name)
+            os.remove(draft)
 
 
 def _restored(kind: type["Lz4sFileSystem"], archive: Archive, state: dict[str, Any]) -> "Lz4sFileSystem":
