@@ -3,9 +3,9 @@
 #include <fmt/ranges.h>
 #include <fnmatch.h>
 
-#include <clocale>
 #include <filesystem>
 
+#include "codec/base/thread_locale.h"
 #include "codec/image/tree_builder.h"
 
 namespace lz4sfs::image {
@@ -15,17 +15,11 @@ using Names = std::vector<std::string>;
 
 constexpr std::string_view kAnyNames = "**";
 
-// What `?` and `[...]` stand for: a byte in git, and a character in tar.
-enum class Unit { kByte, kCharacter };
-
-bool Fits(const std::string& pattern, const char* text, int flags = 0, Unit unit = Unit::kByte) {
-  static const locale_t kBytes = newlocale(LC_ALL_MASK, "C", nullptr);
-  static const locale_t kCharacters = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
-  // A locale that is missing is null, which changes nothing.
-  const locale_t outer = uselocale(unit == Unit::kByte ? kBytes : kCharacters);
-  const bool fits = fnmatch(pattern.c_str(), text, flags) == 0;
-  uselocale(outer);
-  return fits;
+// `?` and `[...]` stand for a byte in git, and for a character in tar.
+bool Fits(const std::string& pattern, const char* text, int flags = 0,
+          ThreadLocale::Charset charset = ThreadLocale::kBytes) {
+  const ThreadLocale locale(charset);
+  return fnmatch(pattern.c_str(), text, flags) == 0;
 }
 
 bool StartsAtRoot(std::string_view pattern) {
@@ -36,7 +30,7 @@ bool MatchesLoosely(const std::string& pattern, bool from_root, const std::strin
   const bool ascii = std::ranges::all_of(path, [](unsigned char byte) { return byte < 0x80; });
   for (size_t at = 0; at < path.size();) {
     if (Fits(pattern, &path[at], FNM_LEADING_DIR) ||
-        (!ascii && Fits(pattern, &path[at], FNM_LEADING_DIR, Unit::kCharacter)))
+        (!ascii && Fits(pattern, &path[at], FNM_LEADING_DIR, ThreadLocale::kUtf8)))
       return true;
     at = from_root ? path.size() : std::min(path.find('/', at), path.size()) + 1;
   }

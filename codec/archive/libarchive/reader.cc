@@ -3,12 +3,12 @@
 #include <archive.h>
 #include <sys/stat.h>
 
-#include <clocale>
 #include <cstdio>
 
 #include "codec/archive/libarchive/entry.h"
 #include "codec/base/cancel.h"
 #include "codec/base/text.h"
+#include "codec/base/thread_locale.h"
 
 namespace lz4sfs::archives {
 namespace {
@@ -19,20 +19,9 @@ namespace {
 
 // libarchive converts names to the thread's locale. Under "C" a tar's names keep their bytes; the
 // Unicode names of rar and ISO 9660 need UTF-8.
-class NameLocale {
- public:
-  explicit NameLocale(bool unicode) {
-    static const locale_t kRaw = newlocale(LC_CTYPE_MASK, "C", nullptr);
-    static const locale_t kUtf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
-    before_ = uselocale(unicode ? kUtf8 : kRaw);
-  }
-  ~NameLocale() { uselocale(before_); }
-  NameLocale(const NameLocale&) = delete;
-  NameLocale& operator=(const NameLocale&) = delete;
-
- private:
-  locale_t before_;
-};
+ThreadLocale::Charset CharsetOfNames(const Dialect& dialect) {
+  return dialect.unicode_names ? ThreadLocale::kUtf8 : ThreadLocale::kBytes;
+}
 
 class OnlyMember final : public Decoder {
  public:
@@ -105,7 +94,7 @@ LibarchiveReader::~LibarchiveReader() = default;
 void LibarchiveReader::Open() {
   archive* handle = archive_.get();
   if (handle == nullptr) throw std::bad_alloc();
-  const NameLocale locale(dialect_.unicode_names);
+  const ThreadLocale locale(CharsetOfNames(dialect_));
   dialect_.enable(handle);
   archive_read_set_callback_data(handle, this);
   archive_read_set_read_callback(handle, Callbacks::Read);
@@ -134,7 +123,7 @@ void LibarchiveReader::Check(int status) {
 }
 
 std::optional<image::Member> LibarchiveReader::Next() {
-  const NameLocale locale(dialect_.unicode_names);
+  const ThreadLocale locale(CharsetOfNames(dialect_));
   archive_entry* entry = nullptr;
   const int status = archive_read_next_header(archive_.get(), &entry);
   // Other warnings are about a name that does not convert, or an attribute that libarchive ignores.
