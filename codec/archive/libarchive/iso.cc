@@ -2,6 +2,7 @@
 
 #include <archive.h>
 
+#include "codec/archive/libarchive/iso_layout.h"
 #include "codec/archive/libarchive/iso_links.h"
 #include "codec/archive/libarchive/plain_archive.h"
 #include "codec/base/once.h"
@@ -9,18 +10,16 @@
 namespace lz4sfs::archives::iso {
 namespace {
 
-constexpr uint64_t kSectorSize = 2 * kKiB;
-constexpr uint64_t kFirstDescriptor = 16;
 constexpr uint64_t kMostDescriptors = 16;
 
 std::string NameOfDescriptor(const Source& file, uint64_t number) {
   return std::string(AsText(
-      file.Read(Range{((kFirstDescriptor + number) * kSectorSize) + 1, 5}.Below(file.size()))));
+      file.Read(Range{kFirstDescriptorAt + (number * kSectorSize) + 1, 5}.Below(file.size()))));
 }
 
 // By the count of sectors that the first descriptor states.
 bool IsWhole(const Source& file) {
-  constexpr uint64_t kCountAt = (kFirstDescriptor * kSectorSize) + 80;
+  constexpr uint64_t kCountAt = kFirstDescriptorAt + 80;
   return Load<uint32_t>(file.Read({kCountAt, 4}).data()) * kSectorSize <= file.size();
 }
 

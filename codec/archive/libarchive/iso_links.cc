@@ -2,14 +2,14 @@
 
 #include <set>
 
+#include "codec/archive/libarchive/iso_layout.h"
 #include "codec/base/cancel.h"
 
 namespace lz4sfs::archives::iso {
 namespace {
 
 // ECMA-119, sections 8.4 and 9.1.
-constexpr uint64_t kBlockSize = 2 * kKiB;
-constexpr uint64_t kRootRecordAt = (16 * kBlockSize) + 156;
+constexpr uint64_t kRootRecordAt = kFirstDescriptorAt + 156;
 constexpr size_t kNameAt = 33;
 constexpr uint8_t kIsFolder = 2;
 
@@ -52,8 +52,8 @@ LinkTarget TargetIn(const Source& disc, Bytes first) {
       const Bytes entry = rest.first(rest[2]);
       if (AsText(entry).starts_with("SL") && entry.size() >= 5) target.AddEntry(entry.subspan(5));
       if (AsText(entry).starts_with("CE") && entry.size() >= 28) {
-        next = {(Load<uint32_t>(&entry[4]) * kBlockSize) + Load<uint32_t>(&entry[12]),
-                std::min<uint64_t>(Load<uint32_t>(&entry[20]), kBlockSize)};
+        next = {(Load<uint32_t>(&entry[4]) * kSectorSize) + Load<uint32_t>(&entry[12]),
+                std::min<uint64_t>(Load<uint32_t>(&entry[20]), kSectorSize)};
       }
     }
     area = next.Within(disc.size()) ? disc.Read(next) : ByteVector();
@@ -62,7 +62,7 @@ LinkTarget TargetIn(const Source& disc, Bytes first) {
 }
 
 Range ExtentOf(Bytes record) {
-  return {Load<uint32_t>(&record[2]) * kBlockSize, Load<uint32_t>(&record[10])};
+  return {Load<uint32_t>(&record[2]) * kSectorSize, Load<uint32_t>(&record[10])};
 }
 
 }  // namespace
@@ -70,14 +70,14 @@ Range ExtentOf(Bytes record) {
 std::map<std::string, std::string> MisreadTargets(const Source& disc) {
   std::map<std::string, std::string> targets;
   std::vector<Range> folders = {ExtentOf(disc.Read({kRootRecordAt, kNameAt}))};
-  std::set<uint64_t> seen;  // Blocks. This also ends the walk at "." and "..".
+  std::set<uint64_t> seen;  // Sectors. This also ends the walk at "." and "..".
   while (!folders.empty()) {
     const Range folder = folders.back().Below(disc.size());
     folders.pop_back();
     for (uint64_t at = folder.offset; at < folder.end() && seen.insert(at).second;
-         at += kBlockSize) {
+         at += kSectorSize) {
       ThrowIfCancelled();
-      const ByteVector block = disc.Read(Range{at, kBlockSize}.Below(folder.end()));
+      const ByteVector block = disc.Read(Range{at, kSectorSize}.Below(folder.end()));
       for (Bytes rest = block; !rest.empty() && rest[0] > kNameAt && rest[0] <= rest.size();
            rest = rest.subspan(rest[0])) {
         const Bytes record = rest.first(rest[0]);
