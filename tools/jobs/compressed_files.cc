@@ -48,12 +48,15 @@ std::set<std::string> OtherPieces(const std::string& path, Workspace& workspace)
   return names;
 }
 
-bool MayBeCompressed(const std::string& path) {
-  struct stat status{};
-  if (lstat(path.c_str(), &status) != 0) return true;
-  if (S_ISLNK(status.st_mode) && stat(path.c_str(), &status) != 0)
-    return HasKnownName(FileNameOf(path));
-  return S_ISREG(status.st_mode) && (HasKnownName(FileNameOf(path)) || HasKnownStart(path));
+bool MayBeCompressed(const WalkedFile& file) {
+  if (!file.mode) return true;
+  mode_t mode = *file.mode;
+  if (S_ISLNK(mode)) {
+    struct stat target{};
+    if (stat(file.path.c_str(), &target) != 0) return HasKnownName(FileNameOf(file.path));
+    mode = target.st_mode;
+  }
+  return S_ISREG(mode) && (HasKnownName(FileNameOf(file.path)) || HasKnownStart(file.path));
 }
 
 }  // namespace
@@ -61,13 +64,13 @@ bool MayBeCompressed(const std::string& path) {
 std::vector<std::string> CompressedFilesBelow(const std::string& folder, Workspace& workspace,
                                               const Unlisted& unlisted) {
   std::vector<std::string> files;
-  WalkFolders(folder, unlisted, [&](std::vector<std::string> paths) {
-    std::erase_if(paths, std::not_fn(MayBeCompressed));
+  WalkFolders(folder, unlisted, [&](std::vector<WalkedFile> found) {
+    std::erase_if(found, std::not_fn(MayBeCompressed));
     std::set<std::string> pieces;
-    for (const std::string& path : paths) pieces.merge(OtherPieces(path, workspace));
-    std::ranges::copy_if(paths, std::back_inserter(files), [&](const std::string& path) {
-      return !pieces.contains(FileNameOf(path));
-    });
+    for (const WalkedFile& file : found) pieces.merge(OtherPieces(file.path, workspace));
+    for (WalkedFile& file : found) {
+      if (!pieces.contains(FileNameOf(file.path))) files.push_back(std::move(file.path));
+    }
   });
   std::ranges::sort(files);
   return files;

@@ -9,7 +9,7 @@
 namespace lz4sfs::tools {
 
 void WalkFolders(const std::string& top, const Unlisted& unlisted,
-                 const std::function<void(std::vector<std::string> paths)>& visit) {
+                 const std::function<void(std::vector<WalkedFile> found)>& visit) {
   std::vector<FolderEntry> entries;
   try {
     entries = ListFolder(OpenPath(top, O_RDONLY | O_DIRECTORY).get());
@@ -17,28 +17,29 @@ void WalkFolders(const std::string& top, const Unlisted& unlisted,
     unlisted(top, error);
   }
   const std::string prefix = top.ends_with('/') ? top : top + "/";
-  std::vector<std::string> paths;
+  std::vector<WalkedFile> found;
   for (const FolderEntry& entry : entries) {
     std::string path = prefix + entry.name;
-    if (struct stat status{}; lstat(path.c_str(), &status) == 0 && S_ISDIR(status.st_mode)) {
+    if (struct stat status{}; lstat(path.c_str(), &status) != 0) {
+      found.push_back({std::move(path), std::nullopt});
+    } else if (S_ISDIR(status.st_mode)) {
       WalkFolders(path, unlisted, visit);
     } else {
-      paths.push_back(std::move(path));
+      found.push_back({std::move(path), status.st_mode});
     }
   }
-  visit(std::move(paths));
+  visit(std::move(found));
 }
 
 std::vector<std::string> FilesBelow(const std::string& folder, Links links,
                                     const Unlisted& unlisted) {
   std::vector<std::string> files;
-  WalkFolders(folder, unlisted, [&](const std::vector<std::string>& paths) {
-    for (const std::string& path : paths) {
-      struct stat status{};
-      // Of an entry that cannot be looked at, whoever opens it gets the cause.
-      const bool seen = lstat(path.c_str(), &status) == 0;
-      if (S_ISLNK(status.st_mode) && links == Links::kIncluded) stat(path.c_str(), &status);
-      if (!seen || S_ISREG(status.st_mode)) files.push_back(path);
+  WalkFolders(folder, unlisted, [&](std::vector<WalkedFile> found) {
+    for (auto& [path, mode] : found) {
+      if (struct stat target{};
+          mode && S_ISLNK(*mode) && links == Links::kIncluded && stat(path.c_str(), &target) == 0)
+        mode = target.st_mode;
+      if (!mode || S_ISREG(*mode)) files.push_back(std::move(path));
     }
   });
   std::ranges::sort(files);
